@@ -1,0 +1,54 @@
+"""The ``mbsplan`` command."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from mbsplan import __version__
+from mbsplan.cli import console
+from mbsplan.cli.arguments import Parser
+from mbsplan.errors import InputError, MbsplanError
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="mbsplan",
+        description="Cover ground terminals with the fewest UAV base stations, and fly them.",
+        epilog="example:\n  mbsplan mission terminals.csv --radio wifi --out plan\n\n"
+        "Exit status: 0 done; 1 no safe plan, or a check failed; 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"mbsplan {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in ("planning", "radius", "terminals", "simulate", "vehicles", "completion"):
+        if importlib.util.find_spec(f"mbsplan.cli.{name}"):
+            importlib.import_module(f"mbsplan.cli.{name}").register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A Windows code page cannot hold every name.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        args = build_parser().parse_args(argv)
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except MbsplanError as error:
+        console.error(str(error))
+        return error.exit_code
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        console.error(f"{error.filename or 'the system'}: {error.strerror or error}")
+        return InputError.exit_code
+    except KeyboardInterrupt:
+        console.note("Interrupted.")
+        return 130

@@ -1,0 +1,1 @@
+"""Plans and scenarios to and from files, and the report."""

@@ -1,0 +1,1 @@
+"""MAVLink: connect, check, upload, fly and recall."""

@@ -1,0 +1,79 @@
+"""Mission items and fences, as plain values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from mbsplan.geo.position import Ring
+
+MAX_MISSION_ITEMS = 303
+MAX_FENCE_ITEMS = 38
+"""Both are what the smallest ArduPilot boards hold."""
+
+
+class Command(IntEnum):
+    """The MAV_CMD values that mbsplan writes or understands."""
+
+    NAV_WAYPOINT = 16
+    NAV_LOITER_TIME = 19
+    NAV_RETURN_TO_LAUNCH = 20
+    NAV_LAND = 21
+    NAV_TAKEOFF = 22
+    DO_CHANGE_SPEED = 178
+    DO_RETURN_PATH_START = 188
+
+
+class Frame(IntEnum):
+    """The MAV_FRAME values that say what a height is measured from."""
+
+    AMSL = 0
+    ABOVE_HOME = 3
+    ABOVE_TERRAIN = 10
+
+
+@dataclass(frozen=True)
+class MissionItem:
+    """One row of a mission. A user's file may hold any command and frame."""
+
+    command: int
+    frame: int = Frame.ABOVE_HOME
+    params: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    lat_e7: int = 0
+    lon_e7: int = 0
+    alt_m: float = 0.0
+    """Measured as ``frame`` says."""
+
+    @property
+    def lat(self) -> float:
+        return self.lat_e7 / 1e7
+
+    @property
+    def lon(self) -> float:
+        return self.lon_e7 / 1e7
+
+
+Mission = tuple[MissionItem, ...]
+"""Item 0 is the pad, with its height above sea level; item 1 is the takeoff."""
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A round fence."""
+
+    lat: float
+    lon: float
+    radius_m: float
+
+
+@dataclass(frozen=True)
+class Fence:
+    """Stay inside ``boundary`` and outside all the rest."""
+
+    boundary: Ring
+    polygons: tuple[Ring, ...] = ()
+    circles: tuple[Circle, ...] = ()
+
+    @property
+    def item_count(self) -> int:
+        return len(self.boundary) + sum(map(len, self.polygons)) + len(self.circles)

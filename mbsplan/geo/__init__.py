@@ -1,0 +1,1 @@
+"""WGS 84 positions, areas and terrain, and the local frame in metres."""

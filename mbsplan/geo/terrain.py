@@ -1,0 +1,89 @@
+"""Ground heights on a grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Transformer
+
+from mbsplan.arrays import ArrayRecord, Floats, frozen
+from mbsplan.errors import InputError
+from mbsplan.geo.frame import distance_m
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain(ArrayRecord):
+    """A raster of heights above sea level. Every query gives NaN where it has no data.
+
+    ``transform`` is (a, b, c, d, e, f): the corner of the cell at a column and row lies at
+    x = a col + b row + c, y = d col + e row + f in ``crs``.
+    """
+
+    name: str
+    crs: str
+    transform: tuple[float, ...]
+    heights_amsl_m: NDArray[np.float32]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "heights_amsl_m", frozen(self.heights_amsl_m, np.float32))
+        if self.heights_amsl_m.ndim != 2 or not self.heights_amsl_m.size:
+            raise InputError(f"terrain {self.name!r} holds no grid of heights")
+        if len(self.transform) != 6 or not abs(np.linalg.det(self._matrix[:, :2])) > 0:
+            raise InputError(f"terrain {self.name!r} is not georeferenced; export it as a GeoTIFF")
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return np.reshape(self.transform, (2, 3))
+
+    @cached_property
+    def _projection(self) -> Transformer:
+        return Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
+
+    @cached_property
+    def cell_m(self) -> float:
+        """The shorter side of a cell, on the ground."""
+        rows, cols = self.heights_amsl_m.shape
+        corners = np.array([[0, 1, 0], [0, 0, 1], [0, 0, 0]]) + np.c_[[cols / 2, rows / 2, 1]]
+        lon, lat = self._projection.transform(*(self._matrix @ corners), direction="INVERSE")
+        return float(distance_m(lat[0], lon[0], lat[1:], lon[1:]).min())
+
+    def height_amsl_m(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
+        """Heights, interpolated between the four nearest cell centres."""
+        col, row, inside = self._cells(lat, lon)
+        c, r = np.floor(col), np.floor(row)
+        u, v = col - c, row - r
+        upper = self._at(c, r) * (1 - u) + self._at(c + 1, r) * u
+        lower = self._at(c, r + 1) * (1 - u) + self._at(c + 1, r + 1) * u
+        return np.where(inside, upper * (1 - v) + lower * v, np.nan)
+
+    def highest_amsl_m(self, lat: ArrayLike, lon: ArrayLike, reach_m: float = 0.0) -> Floats:
+        """The highest cell that bears on the ground within ``reach_m`` of each position."""
+        col, row, inside = self._cells(lat, lon)
+        reach = reach_m / self.cell_m
+        steps = np.linspace(-reach, reach + 1, int(np.ceil(2 * reach)) + 2)
+        highest = np.full(col.shape, -np.inf)
+        for across in steps:
+            for down in steps:
+                highest = np.maximum(
+                    highest, self._at(np.floor(col + across), np.floor(row + down))
+                )
+        return np.where(inside, highest, np.nan)
+
+    def _cells(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Column and row, counted from the first cell's centre, and which lie on the grid."""
+        # The extra element keeps pyproj from taking a single position for a scalar.
+        x, y = self._projection.transform(np.append(lon, 0.0), np.append(lat, 0.0))
+        offsets = np.array([x[:-1], y[:-1]]) - self._matrix[:, 2:]
+        with np.errstate(invalid="ignore"):
+            col, row = np.linalg.inv(self._matrix[:, :2]) @ offsets
+        rows, cols = self.heights_amsl_m.shape
+        inside = (col >= 0) & (col <= cols) & (row >= 0) & (row <= rows)
+        return np.where(inside, col - 0.5, 0.0), np.where(inside, row - 0.5, 0.0), inside
+
+    def _at(self, col: Floats, row: Floats) -> Floats:
+        rows, cols = self.heights_amsl_m.shape
+        cells = np.clip(row, 0, rows - 1).astype(int), np.clip(col, 0, cols - 1).astype(int)
+        return self.heights_amsl_m[cells].astype(np.float64)

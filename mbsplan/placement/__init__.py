@@ -1,0 +1,1 @@
+"""Points in metres and a radius in, disks that cover them out."""

@@ -1,0 +1,1 @@
+"""A link budget in, a ground radius out."""

@@ -1,0 +1,1 @@
+"""ArduPilot SITL, the built-in simulator and verification."""

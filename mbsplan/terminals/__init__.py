@@ -1,0 +1,1 @@
+"""Users' files in; terminals, pads, zones and terrain out."""
