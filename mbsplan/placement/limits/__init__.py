@@ -1,0 +1,1 @@
+"""Placement under limits: fleet, capacity, no-fly zones, backhaul, spacing and replanning."""

@@ -1,0 +1,164 @@
+"""Stations while they are being moved: whom each serves, and where else it could stand."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+
+import numpy as np
+
+from mbsplan.arrays import Floats, Ints
+from mbsplan.placement.limits.pairs import close_pairs
+from mbsplan.placement.limits.spot import circles_round, nearest_spot
+from mbsplan.placement.limits.zone import KeepOut
+from mbsplan.placement.model import Problem
+
+SAFE = 1e-9
+"""Stations are put this much, relatively, on the right side of a hop's length or a spacing."""
+
+_CROWD = 25
+
+
+class Layout:
+    """Centres, their terminals and, with backhaul, the tree of links between them."""
+
+    def __init__(self, problem: Problem, zone: KeepOut, centers_m: Floats, assignment: Ints):
+        self.problem, self.zone = problem, zone
+        self.centers_m = np.array(centers_m, float).reshape(-1, 2)
+        self.members = groups(assignment, len(centers_m))
+        self.links: defaultdict[int, set[int]] = defaultdict(set)
+        """The other end of each of a station's links: a station, or -1 - a site's index."""
+        self._side_m = 3 * max(problem.spacing_m, problem.preferred_spacing_m) or math.inf
+        self._squares: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for station, center in enumerate(self.centers_m.tolist()):
+            self._squares[self._square(*center)].append(station)
+
+    def assignment(self) -> Ints:
+        assignment = np.full(len(self.problem.points_m), -1)
+        for station, members in enumerate(self.members):
+            assignment[members] = station
+        return assignment
+
+    def link(self, station: int, other: int) -> None:
+        self.links[station].add(other)
+        self.links[other].add(station)
+
+    def unlink(self, station: int, other: int) -> None:
+        self.links[station].discard(other)
+        self.links[other].discard(station)
+
+    def position(self, node: int) -> Floats:
+        """Of a station or a site."""
+        if node < 0 and self.problem.backhaul:
+            return np.asarray(self.problem.backhaul.sites_m[-1 - node])
+        return np.asarray(self.centers_m[node])
+
+    def reach_m(self, node: int, other: int) -> float:
+        """The longest that a link between the two may be."""
+        backhaul = self.problem.backhaul
+        assert backhaul is not None
+        return backhaul.site_range_m if min(node, other) < 0 else backhaul.range_m
+
+    def move(self, station: int, to_m: Floats) -> None:
+        self.lift(station)
+        self.centers_m[station] = to_m
+        self.land(station)
+
+    def lift(self, station: int) -> None:
+        """Take a station out of the others' way, until ``land``."""
+        self._squares[self._square(*self.centers_m[station].tolist())].remove(station)
+
+    def land(self, station: int) -> None:
+        self._squares[self._square(*self.centers_m[station].tolist())].append(station)
+
+    def closer_than(self, spot_m: Floats, apart_m: float, but: Collection[int]) -> list[int]:
+        """The stations that a UAV at this spot would be too close to."""
+        return [
+            other
+            for other in self._round_about(spot_m)
+            if other not in but and math.dist(self.centers_m[other], spot_m) < apart_m
+        ]
+
+    def spot(
+        self,
+        station: int,
+        target_m: Floats,
+        apart_m: float,
+        *,
+        linked: bool = True,
+        ignore: Collection[int] = (),
+    ) -> Floats | None:
+        """The spot nearest the target at which the station keeps its terminals and its links."""
+        duties = circles_round(self.problem.points_m[self.members[station]], self.problem.radius_m)
+        if linked and self.links[station]:
+            hops = [
+                (*self.position(other), self.reach_m(station, other) * (1 - SAFE))
+                for other in sorted(self.links[station])
+            ]
+            duties = np.concatenate([duties, hops])
+        but = {station, *ignore}
+        others: set[int] = set()
+        spot = nearest_spot(target_m, duties, self.zone.edges)
+        while apart_m and spot is not None and self.closer_than(spot, apart_m, but):
+            others |= set(self._round_about(spot)) - but
+            keep_off = circles_round(self.centers_m[sorted(others)], -apart_m * (1 + SAFE))
+            start = spot
+            spot = nearest_spot(target_m, np.concatenate([duties, keep_off]), self.zone.edges)
+            if spot is None and len(others) > _CROWD:
+                return self._lattice_spot(start, duties, apart_m, but)
+        return spot
+
+    def _lattice_spot(
+        self, near_m: Floats, duties: Floats, apart_m: float, but: set[int]
+    ) -> Floats | None:
+        """In a big crowd, the nearest free point of a hexagonal lattice."""
+        others = np.delete(self.centers_m, sorted(but), axis=0)
+        farthest_m = 2 * duties[:, 2].min(initial=apart_m * len(others))
+        half_m = 4 * apart_m
+        while True:
+            half_m *= 2
+            spots = hex_lattice(near_m - half_m, near_m + half_m, apart_m * (1 + 100 * SAFE))
+            for x, y, radius_m in duties:
+                spots = spots[np.hypot(spots[:, 0] - x, spots[:, 1] - y) <= radius_m]
+            nearby = others[np.abs(others - near_m).max(axis=1) < half_m + 3 * apart_m]
+            free = np.concatenate([self.zone.allows(spots), np.zeros(len(nearby), bool)])
+            for taken in close_pairs(np.concatenate([spots, nearby]), apart_m):
+                free[taken] = False
+            spots = spots[free[: len(spots)]]
+            if len(spots):
+                return np.asarray(spots[np.hypot(*(spots - near_m).T).argmin()])
+            if half_m > farthest_m:
+                return None
+
+    def _square(self, x: float, y: float) -> tuple[int, int]:
+        return math.floor(x / self._side_m), math.floor(y / self._side_m)
+
+    def _round_about(self, spot_m: Floats) -> list[int]:
+        column, row = self._square(*spot_m.tolist())
+        return [
+            station
+            for i in (column - 1, column, column + 1)
+            for j in (row - 1, row, row + 1)
+            for station in self._squares.get((i, j), ())
+        ]
+
+
+def groups(assignment: Ints, count: int) -> list[Ints]:
+    """The terminals of each station."""
+    order = np.argsort(assignment, kind="stable")
+    starts = np.searchsorted(assignment[order], np.arange(count + 1)).tolist()
+    return [order[starts[k] : starts[k + 1]] for k in range(count)]
+
+
+def hex_lattice(low_m: Floats, high_m: Floats, pitch_m: float) -> Floats:
+    """The points in a box, and just round it, of the one lattice with this pitch."""
+    step = np.array([pitch_m, pitch_m * math.sqrt(3) / 2])
+    first, last = np.floor(low_m / step), np.ceil(high_m / step)
+    column, row = np.meshgrid(*(np.arange(first[k], last[k] + 1) for k in range(2)))
+    return np.asarray(np.column_stack([(column + row % 2 / 2).ravel(), row.ravel()]) * step)
+
+
+def loads_of(problem: Problem) -> Floats:
+    """What each terminal weighs."""
+    return np.ones(len(problem.points_m)) if problem.weights is None else problem.weights

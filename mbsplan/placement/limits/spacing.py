@@ -1,0 +1,123 @@
+"""Moving stations apart within their slack."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mbsplan.arrays import Floats
+from mbsplan.errors import MbsplanError
+from mbsplan.placement.limits.layout import Layout, loads_of
+from mbsplan.placement.limits.pairs import close_pairs
+from mbsplan.placement.limits.zone import KeepOut
+from mbsplan.placement.model import Placement, Problem
+
+_TURNS = 8
+
+
+def spaced(problem: Problem, placement: Placement) -> Placement:
+    """The same placement with every pair ``spacing_m`` apart, and further where that is free."""
+    zone = KeepOut(problem.keep_out, problem.radius_m)
+    layout = Layout(problem, zone, placement.centers_m, placement.assignment)
+    for station, uplink in enumerate(placement.uplinks):
+        layout.link(station, uplink)
+    unmoved = {
+        station
+        for station, earlier in enumerate(placement.previous)
+        if earlier >= 0
+        and problem.previous_m is not None
+        and np.array_equal(problem.previous_m[earlier], placement.centers_m[station])
+    }
+    if stuck := keep_apart(layout, unmoved):
+        raise crowded(problem, len(layout.members[stuck[0]]))
+    if problem.preferred_spacing_m > problem.spacing_m:
+        for share in (1.0, 0.5):
+            apart_m = problem.spacing_m + share * (problem.preferred_spacing_m - problem.spacing_m)
+            for pair in _too_close(layout, apart_m):
+                _part(layout, [station for station in pair if station not in unmoved], apart_m)
+    return replace(placement, centers_m=layout.centers_m, assignment=layout.assignment())
+
+
+def crowded(problem: Problem, terminals: int) -> MbsplanError:
+    mends = ["lower --separation", "use a larger radius"]
+    mends += ["raise --capacity"] * (problem.capacity is not None)
+    mends += ["raise --backhaul-range"] * (problem.backhaul is not None)
+    return MbsplanError(
+        f"found no way to keep the stations {problem.spacing_m:.3g} m apart: one that serves "
+        f"{terminals:,} of the terminals has no room left; {', '.join(mends[:-1])} or {mends[-1]}"
+    )
+
+
+def keep_apart(layout: Layout, unmoved: Collection[int] = ()) -> list[int]:
+    """Enforce ``spacing_m``. Gives the first pair that could not be parted, if there is one."""
+    apart_m = layout.problem.spacing_m
+    for pair in _too_close(layout, apart_m):
+        pair.sort(key=lambda station: station in unmoved)
+        if not (_part(layout, pair, apart_m) or _share_anew(layout, pair, apart_m)):
+            return pair
+    return []
+
+
+def _too_close(layout: Layout, apart_m: float) -> Iterator[list[int]]:
+    """Each pair that is still too close when its turn comes, the later station first."""
+    if apart_m > 0:
+        for station in np.unique(np.maximum(*close_pairs(layout.centers_m, apart_m))).tolist():
+            for other in layout.closer_than(layout.centers_m[station], apart_m, [station]):
+                if other < station and math.dist(*layout.centers_m[[station, other]]) < apart_m:
+                    yield [station, other]
+
+
+def _part(layout: Layout, movable: list[int], apart_m: float) -> bool:
+    """Move one of a pair clear of every station or, failing that, both."""
+    for station in movable:
+        spot = layout.spot(station, layout.centers_m[station], apart_m)
+        if spot is not None:
+            layout.move(station, spot)
+            return True
+    if len(movable) < 2:
+        return False
+    first, second = movable
+    start = layout.centers_m[first].copy()
+    for heading in _headings(start - layout.centers_m[second]):
+        aside = layout.spot(first, start + apart_m * heading, apart_m, ignore=movable)
+        if aside is None:
+            break
+        layout.move(first, aside)
+        if _part(layout, [second], apart_m):
+            return True
+    layout.move(first, start)
+    return False
+
+
+def _headings(first: Floats) -> Floats:
+    angles = math.atan2(first[1], first[0]) + np.arange(_TURNS) * (2 * math.pi / _TURNS)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _share_anew(layout: Layout, pair: list[int], apart_m: float) -> bool:
+    """Cut the pair's terminals in two along a line, which leaves each station more slack."""
+    problem, (first, second) = layout.problem, pair
+    before = [layout.members[station] for station in pair]
+    starts = layout.centers_m[pair]
+    both = np.concatenate(before)
+    if not all(len(members) for members in before):
+        return False
+    for heading in _headings(starts[0] - starts[1]):
+        order = both[np.argsort(problem.points_m[both] @ -heading, kind="stable")]
+        load = np.cumsum(loads_of(problem)[order])
+        cuts = 1 + np.flatnonzero(
+            np.maximum(load, load[-1] - load)[:-1] <= (problem.capacity or math.inf)
+        )
+        for cut in np.unique(cuts[np.linspace(0, len(cuts) - 1, 7 * (len(cuts) > 0)).astype(int)]):
+            layout.members[first], layout.members[second] = order[:cut], order[cut:]
+            aside = layout.spot(first, starts[0] + apart_m * heading, apart_m, ignore=pair)
+            if aside is not None:
+                layout.move(first, aside)
+                if _part(layout, [second], apart_m):
+                    return True
+                layout.move(first, starts[0])
+    layout.members[first], layout.members[second] = before
+    return False
