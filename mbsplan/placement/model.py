@@ -5,7 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from mbsplan.arrays import ArrayRecord, Floats, Ints
+import numpy as np
+
+from mbsplan.arrays import ArrayRecord, Floats, Ints, frozen
+from mbsplan.errors import InputError
+from mbsplan.placement import checks
+
+
+def _store(record: object, **values: object) -> None:
+    for name, value in values.items():
+        object.__setattr__(record, name, value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +24,14 @@ class Backhaul(ArrayRecord):
     range_m: float
     sites_m: Floats
     site_range_m: float
+
+    def __post_init__(self) -> None:
+        _store(
+            self,
+            range_m=checks.number(self.range_m, "range_m"),
+            sites_m=checks.points(self.sites_m, "sites_m"),
+            site_range_m=checks.number(self.site_range_m, "site_range_m", may_be_zero=True),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +54,33 @@ class Problem(ArrayRecord):
     backhaul: Backhaul | None = None
     previous_m: Floats | None = None
     """The centres of the last plan, to be moved as little as possible."""
+
+    def __post_init__(self) -> None:
+        _store(
+            self,
+            points_m=checks.points(self.points_m, "points_m"),
+            radius_m=checks.number(self.radius_m, "radius_m"),
+        )
+        for name in ("spacing_m", "preferred_spacing_m"):
+            _store(self, **{name: checks.number(getattr(self, name), name, may_be_zero=True)})
+        if self.bound_radius_m is not None:
+            if checks.number(self.bound_radius_m, "bound_radius_m") < self.radius_m:
+                raise InputError("bound_radius_m must be at least radius_m")
+            _store(self, bound_radius_m=float(self.bound_radius_m))
+        if self.weights is not None:
+            _store(self, weights=checks.weights(self.weights, len(self.points_m)))
+        if self.max_uavs is not None:
+            _store(self, max_uavs=checks.whole(self.max_uavs, "max_uavs", 1))
+        if self.capacity is not None:
+            _store(self, capacity=checks.number(self.capacity, "capacity"))
+        if self.previous_m is not None:
+            _store(self, previous_m=checks.points(self.previous_m, "previous_m", may_be_empty=True))
+
+    @property
+    def limited(self) -> bool:
+        """Whether more is asked than a plain cover."""
+        limits = self.max_uavs, self.capacity, self.keep_out, self.backhaul, self.previous_m
+        return any(limit is not None for limit in limits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +109,20 @@ class Placement(ArrayRecord):
     """The spiral's own centres, in the order it placed them, where it ran."""
     interrupted: bool = False
     """Ctrl-C ended the search early."""
+
+    def __post_init__(self) -> None:
+        _store(
+            self,
+            centers_m=checks.points(self.centers_m, "centers_m", may_be_empty=True),
+            assignment=frozen(self.assignment, np.int64),
+            lower_bound=checks.whole(self.lower_bound, "lower_bound", 0),
+            optimal=bool(self.optimal),
+        )
+        if self.spiral_m is not None:
+            _store(self, spiral_m=checks.points(self.spiral_m, "spiral_m", may_be_empty=True))
+        count = len(self.centers_m)
+        if self.assignment.ndim != 1 or np.any((self.assignment < -1) | (self.assignment >= count)):
+            raise InputError("assignment must hold, for each point, -1 or the index of a centre")
+        for name in ("roles", "channels", "uplinks", "previous"):
+            if len(getattr(self, name)) not in (0, count):
+                raise InputError(f"{name} must be empty or have one entry for each centre")

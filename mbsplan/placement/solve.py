@@ -1,0 +1,65 @@
+"""The one entry to placement."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from mbsplan.placement.checks import check_search
+from mbsplan.placement.cover import cover
+from mbsplan.placement.model import Placement, Problem
+from mbsplan.progress import Progress, silent
+
+
+def place(
+    points_m: ArrayLike,
+    radius_m: float,
+    method: str = "best",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    max_uavs: int | None = None,
+    capacity: float | None = None,
+    weights: ArrayLike | None = None,
+) -> Placement:
+    """Cover points in the plane with the fewest disks.
+
+    Args:
+        points_m: (K, 2) coordinates in metres, from any origin.
+        radius_m: The disks' radius. A disk includes its edge.
+        method: ``best`` improves on the spiral and bounds the minimum, and ``exact`` goes on
+            until it is proven. ``spiral``, ``coresets``, ``strip``, ``kmeans`` and ``random``
+            are the schemes of Lyu, Zeng, Zhang and Lim (2017).
+        seed: Without a time limit, the same input and seed give the same result.
+        time_limit_s: Search for this long, or until the minimum is proven.
+        max_uavs: Use at most this many disks, and cover the most weight.
+        capacity: The most weight that one disk may serve.
+        weights: (K,) weights for ``max_uavs`` and ``capacity``; 1 each by default.
+
+    Raises:
+        InputError: An argument cannot be used.
+    """
+    problem = Problem(
+        points_m,  # type: ignore[arg-type]
+        radius_m,
+        weights=weights,  # type: ignore[arg-type]
+        max_uavs=max_uavs,
+        capacity=capacity,
+    )
+    return solve(problem, method, seed, time_limit_s)
+
+
+def solve(
+    problem: Problem,
+    method: str = "best",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> Placement:
+    """Place the UAVs under whatever limits the problem sets."""
+    from mbsplan.placement.limits.finish import finish
+
+    check_search(method, seed, time_limit_s)
+    if problem.limited:
+        from mbsplan.placement.limits.solve import solve_limited
+
+        return finish(problem, solve_limited(problem, method, seed, time_limit_s, progress))
+    return finish(problem, cover(problem, method, seed, time_limit_s, progress))
