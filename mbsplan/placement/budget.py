@@ -1,10 +1,13 @@
-"""The time that a search has left."""
+"""The time and the work that a search has left."""
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+
+_REPORT_EVERY_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,29 @@ class Deadline:
     def share(self, fraction: float) -> Deadline:
         """The moment when this fraction of the time left is gone."""
         return Deadline.after(self.left_s * fraction) if self.limited else self
+
+
+class Budget:
+    """What a search may still spend: time if it has a deadline, else work.
+
+    Work is a count of elementary steps, so a search that only work ends is repeatable.
+    """
+
+    def __init__(
+        self, deadline: Deadline, work: float = math.inf, report: Callable[[], None] = lambda: None
+    ) -> None:
+        self.deadline = deadline
+        self._work_left = math.inf if deadline.limited else work
+        self._report = report
+        self._next_report = Deadline.after(_REPORT_EVERY_S)
+
+    @property
+    def over(self) -> bool:
+        return self._work_left <= 0 or self.deadline.passed
+
+    def spend(self, work: float = 0) -> None:
+        """Count work done, and report progress if that is due."""
+        self._work_left -= work
+        if self._next_report.passed:
+            self._next_report = Deadline.after(_REPORT_EVERY_S)
+            self._report()

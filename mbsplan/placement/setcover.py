@@ -7,6 +7,7 @@ weigh more.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -87,11 +88,19 @@ class CoverSearch:
     def work(self) -> int:
         return int(self._state.tally[_WORK])
 
-    def run(self, work: float, target: int, deadline: Deadline) -> Ints:
+    def run(
+        self,
+        work: float,
+        target: int,
+        deadline: Deadline,
+        spend: Callable[[float], None] = lambda _work: None,
+    ) -> Ints:
         """Search until a cover has at most ``target`` disks or ``work`` more is done."""
         end, target = self.work + work, max(1, int(target))
         while self._state.tally[_BEST] > target and self.work < end and not deadline.passed:
-            _search(self._state, int(min(end + 1, self.work + _WORK_PER_CALL)), target)
+            before = self.work
+            _search(self._state, int(min(end + 1, before + _WORK_PER_CALL)), target)
+            spend(self.work - before)
         return self.best
 
 
