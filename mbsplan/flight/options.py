@@ -61,7 +61,7 @@ class Quantity(Kind):
                 scale = _UNITS[self.unit].get(match[2], math.nan) if match[2] else 1
                 number = float(match[1]) * scale
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-            number = float(value) if abs(value) < 1e300 else math.inf
+            number = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
         if math.isnan(number):
             units = ", ".join(_UNITS[self.unit])
             hint = f", bare ({self.unit}) or with a unit ({units})" if units else ""

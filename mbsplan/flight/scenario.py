@@ -32,7 +32,10 @@ USUAL_CEILING_M = 120.0
 USUAL_FLOOR_M = 30.0
 
 TRACKING_ERROR_M = 1.5
-"""How far a copter may stray from its path. Each of two paths gets this on top of the separation."""
+"""How far a copter may stray from its path. Each of two paths adds it to the separation."""
+
+FENCE_CLEARANCE_M = 2.0 + TRACKING_ERROR_M
+"""Between a path and a fence: ArduCopter's default FENCE_MARGIN, and the tracking error."""
 
 _POWER = Quantity("dBm", -50, 80)
 _GAIN = Quantity("dBi", -30, 60)

@@ -27,7 +27,8 @@ _GEOD = Geod(ellps="WGS84")
 def distance_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
     """Geodesic distances on WGS 84. The arguments broadcast."""
     arrays = np.broadcast_arrays(*(np.asarray(a, np.float64) for a in (lon1, lat1, lon2, lat2)))
-    return np.reshape(_GEOD.inv(*(_flat(a) for a in arrays))[2], arrays[0].shape)
+    x1, y1, x2, y2 = map(_flat, arrays)
+    return np.reshape(_GEOD.inv(x1, y1, x2, y2)[2], arrays[0].shape)
 
 
 def _flat(values: ArrayLike) -> Floats | list[float]:
@@ -56,6 +57,14 @@ class LocalFrame:
             round(math.degrees(math.atan2(np.mean(np.sin(phi)), math.hypot(x, y))), 7),
             round(math.degrees(math.atan2(y, x)), 7),
         )
+
+    @classmethod
+    def amid(cls, lat: ArrayLike, lon: ArrayLike) -> LocalFrame:
+        """The frame at the position nearest the median, which outliers do not pull away."""
+        phi, lam = np.radians(np.asarray(lat, float)), np.radians(np.asarray(lon, float))
+        xyz = np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+        middle = np.abs(xyz - np.median(xyz, axis=0)).sum(axis=1).argmin()
+        return cls(math.degrees(phi[middle]), math.degrees(lam[middle]))
 
     @cached_property
     def _enu(self) -> Transformer:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 
 from mbsplan.arrays import ArrayRecord, Floats, frozen
 from mbsplan.errors import InputError
@@ -43,39 +44,54 @@ class Terrain(ArrayRecord):
         return Transformer.from_crs("EPSG:4326", self.crs, always_xy=True)
 
     @cached_property
+    def _west_deg(self) -> float | None:
+        if not CRS(self.crs).is_geographic:
+            return None
+        rows, cols = self.heights_amsl_m.shape
+        return float(self._matrix[0] @ [cols / 2, rows / 2, 1]) - 180
+
+    @cached_property
     def cell_m(self) -> float:
         """The shorter side of a cell, on the ground."""
         rows, cols = self.heights_amsl_m.shape
         corners = np.array([[0, 1, 0], [0, 0, 1], [0, 0, 0]]) + np.c_[[cols / 2, rows / 2, 1]]
-        lon, lat = self._projection.transform(*(self._matrix @ corners), direction="INVERSE")
+        x, y = self._matrix @ corners
+        lon, lat = self._projection.transform(x, y, direction="INVERSE")
         return float(distance_m(lat[0], lon[0], lat[1:], lon[1:]).min())
 
     def height_amsl_m(self, lat: ArrayLike, lon: ArrayLike) -> Floats:
         """Heights, interpolated between the four nearest cell centres."""
         col, row, inside = self._cells(lat, lon)
+        return np.where(inside, self._between(col, row), np.nan)
+
+    def span_amsl_m(self, lat: ArrayLike, lon: ArrayLike, reach_m: float) -> tuple[Floats, Floats]:
+        """The lowest and the highest ground within ``reach_m`` of each position.
+
+        They hold whether the raster is read as flat cells or as slopes between cell centres.
+        """
+        col, row, inside = self._cells(lat, lon)
+        reach = reach_m / self.cell_m
+        steps = np.linspace(-reach, reach, 2 * int(np.ceil(reach)) + 1)
+        low, high = np.where(inside, np.inf, np.nan), np.where(inside, -np.inf, np.nan)
+        for across, down in product(steps, steps):
+            c, r = col + across, row + down
+            for heights in self._between(c, r), self._at(np.floor(c + 0.5), np.floor(r + 0.5)):
+                low, high = np.minimum(low, heights), np.maximum(high, heights)
+        return low, high
+
+    def _between(self, col: Floats, row: Floats) -> Floats:
         c, r = np.floor(col), np.floor(row)
         u, v = col - c, row - r
         upper = self._at(c, r) * (1 - u) + self._at(c + 1, r) * u
         lower = self._at(c, r + 1) * (1 - u) + self._at(c + 1, r + 1) * u
-        return np.where(inside, upper * (1 - v) + lower * v, np.nan)
-
-    def highest_amsl_m(self, lat: ArrayLike, lon: ArrayLike, reach_m: float = 0.0) -> Floats:
-        """The highest cell that bears on the ground within ``reach_m`` of each position."""
-        col, row, inside = self._cells(lat, lon)
-        reach = reach_m / self.cell_m
-        steps = np.linspace(-reach, reach + 1, int(np.ceil(2 * reach)) + 2)
-        highest = np.full(col.shape, -np.inf)
-        for across in steps:
-            for down in steps:
-                highest = np.maximum(
-                    highest, self._at(np.floor(col + across), np.floor(row + down))
-                )
-        return np.where(inside, highest, np.nan)
+        return np.asarray(upper * (1 - v) + lower * v)
 
     def _cells(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Column and row, counted from the first cell's centre, and which lie on the grid."""
         # The extra element keeps pyproj from taking a single position for a scalar.
         x, y = self._projection.transform(np.append(lon, 0.0), np.append(lat, 0.0))
+        if self._west_deg is not None:  # A grid in degrees may run on past the date line.
+            x = (x - self._west_deg) % 360 + self._west_deg
         offsets = np.array([x[:-1], y[:-1]]) - self._matrix[:, 2:]
         with np.errstate(invalid="ignore"):
             col, row = np.linalg.inv(self._matrix[:, :2]) @ offsets
@@ -86,4 +102,4 @@ class Terrain(ArrayRecord):
     def _at(self, col: Floats, row: Floats) -> Floats:
         rows, cols = self.heights_amsl_m.shape
         cells = np.clip(row, 0, rows - 1).astype(int), np.clip(col, 0, cols - 1).astype(int)
-        return self.heights_amsl_m[cells].astype(np.float64)
+        return np.asarray(self.heights_amsl_m[cells], np.float64)

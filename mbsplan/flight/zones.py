@@ -1,0 +1,81 @@
+"""No-fly zones as shapely geometry in a local frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mbsplan.arrays import Floats
+from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame
+from mbsplan.geo.position import Ring, Zone
+
+_STEP_DEG = 0.01
+_VIEW_DEG = 3 * MAX_EXTENT_M / 111_000
+"""Whatever lies farther from the frame's origin than this cannot matter."""
+
+
+def outline(zone: Zone, frame: LocalFrame) -> Any:
+    """The zone in metres. Its edges are straight in degrees, as in GeoJSON and on the autopilot."""
+    area = _ring(zone.shell, frame)
+    for hole in zone.holes:
+        area = area.difference(_ring(hole, frame))
+    return area
+
+
+def _ring(ring: Ring, frame: LocalFrame) -> Any:
+    lat, lon = np.array([*ring, ring[0]]).T
+    if not (np.abs(np.diff(lon)) == 360).any():  # Such an edge does run right round the earth.
+        lon = np.unwrap(lon, period=360)
+    corners = np.column_stack([lon, lat])
+    if abs(lon[-1] - lon[0]) > 180:  # The ring goes round a pole.
+        pole = np.copysign(90, lat.mean())
+        corners = np.vstack([corners, [lon[-1], pole], [lon[0], pole]])
+    area = _valid(shapely.Polygon(corners))
+    width = 180 if abs(frame.lat) + _VIEW_DEG > 80 else 6 * _VIEW_DEG
+    parts = []
+    for east in frame.lon - 360, frame.lon, frame.lon + 360:
+        view = shapely.box(east - width, frame.lat - _VIEW_DEG, east + width, frame.lat + _VIEW_DEG)
+        for part in polygons(area.intersection(view)):
+            local = shapely.transform(
+                part.segmentize(_STEP_DEG), lambda xy: frame.to_local(xy[:, 1], xy[:, 0])
+            )
+            parts.append(_valid(local))
+    return shapely.union_all(parts).simplify(0.01) if parts else shapely.Polygon()
+
+
+def _valid(polygon: Any) -> Any:
+    """All that a ring encloses, even where it crosses itself."""
+    return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+
+
+def polygons(geometry: Any) -> list[Any]:
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+
+
+def merged(zones: Sequence[Zone], frame: LocalFrame) -> Any:
+    return shapely.union_all([shapely.Polygon(), *(outline(zone, frame) for zone in zones)])
+
+
+def grown(area: Any, distance_m: float, tolerance_m: float = 0.0) -> Any:
+    """An area with few corners that holds everything within ``distance_m`` of the given one."""
+    # Buffering may shave a hundredth of the distance off shallow dents.
+    wide = area.simplify(tolerance_m).buffer(
+        1.012 * (distance_m + tolerance_m), join_style="mitre", mitre_limit=2
+    )
+    return wide.simplify(0.001 * distance_m)
+
+
+def footprints(segments_m: Floats) -> Any:
+    """Segments (S, 2, 2 or 3) as seen from above: lines, and points for the upright ones."""
+    flat = segments_m[:, :, :2]
+    upright = (flat[:, 0] == flat[:, 1]).all(axis=1)
+    return np.where(upright, shapely.points(flat[:, 0]), shapely.linestrings(flat))
+
+
+def fence_area(ring: Ring, frame: LocalFrame) -> Any:
+    """A fence polygon in metres."""
+    return _ring(ring, frame)
