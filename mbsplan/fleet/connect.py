@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from mbsplan.errors import InputError, MbsplanError
+from mbsplan.fleet.dronekit_port import DroneKitPort, is_dronekit_vehicle
 from mbsplan.fleet.ports import Port, Serial, TcpClient, TcpServer, Udp, reason
 
 DEFAULT_BAUD = 57_600
@@ -21,11 +22,15 @@ _SERIAL = re.compile(
 
 
 def open_port(connection: object) -> Port:
-    """Open a connection string, in the forms that pymavlink and MAVProxy use."""
+    """Open a connection string as pymavlink writes them, or borrow DroneKit's."""
     if isinstance(connection, Port):
         return connection
+    if is_dronekit_vehicle(connection):
+        return DroneKitPort(connection)
     if not isinstance(connection, str):
-        raise InputError(f"a connection is a string such as {_FORMS}, not {connection!r}")
+        raise InputError(
+            f"a connection is a dronekit.Vehicle or a string such as {_FORMS}, not {connection!r}"
+        )
     text = connection.strip()
     try:
         if match := _SERIAL.fullmatch(text):

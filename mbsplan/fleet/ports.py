@@ -34,6 +34,10 @@ class Port(ABC):
         """What to wait on for input. A port that gives nothing is polled."""
         return []
 
+    def is_down(self, peer: Hashable) -> bool:
+        """Whether the way to this peer is known to be broken. Silence is no proof of that."""
+        return bool(self.problem)
+
     @abstractmethod
     def read(self, now_s: float) -> Received:
         """Whatever has arrived. This is also when a broken port tries to reconnect."""
@@ -152,6 +156,9 @@ class TcpServer(Port):
 
     def descriptors(self) -> list[int]:
         return [self._listener.fileno(), *(s.sock.fileno() for s in self._streams.values())]
+
+    def is_down(self, peer: Hashable) -> bool:
+        return peer not in self._streams
 
     def read(self, now_s: float) -> Received:
         with contextlib.suppress(OSError):

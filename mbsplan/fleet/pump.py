@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import selectors
+import threading
 import time
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from mbsplan.fleet.ports import Port
@@ -108,6 +110,30 @@ class Pump:
                 each_step(done)
             self.step()
         return jobs
+
+    def is_lost(self, vehicle: Vehicle) -> bool:
+        """Whether the vehicle has fallen silent, or its connection has broken."""
+        return vehicle.lost or self.link_of(vehicle).port.is_down(vehicle.peer)
+
+    def link_of(self, vehicle: Vehicle) -> Link:
+        return next(link for link in self.links if link.vehicles.get(vehicle.system) is vehicle)
+
+    @contextmanager
+    def in_background(self) -> Iterator[None]:
+        """Keep the links alive while this thread waits for a person. It must not use the pump."""
+        over = threading.Event()
+
+        def turn() -> None:
+            while not over.is_set():
+                self.step()
+
+        thread = threading.Thread(target=turn, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            over.set()
+            thread.join()
 
     def step(self, wait_s: float = 0.1) -> None:
         """Wait for input or a time-out, at most ``wait_s``, and deal with all that is due."""

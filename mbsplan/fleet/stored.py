@@ -10,7 +10,6 @@ from mbsplan.flight.items import Command, Fence, Frame, Mission, MissionItem
 from mbsplan.geo.position import to_e7
 
 _HEIGHT_TOLERANCE_M = 0.011
-_INCLUSION_VERTEX, _EXCLUSION_VERTEX, _EXCLUSION_CIRCLE = 5001, 5002, 5004
 _SAME_FRAME = {5: Frame.AMSL, 6: Frame.ABOVE_HOME, 11: Frame.ABOVE_TERRAIN}
 
 _KEPT_PARAMS: dict[int, tuple[int, ...]] = {
@@ -38,16 +37,27 @@ class Store(IntEnum):
         return ("mission", "fence", "rally points")[self]
 
 
+class FenceCommand(IntEnum):
+    """The MAV_CMD values of a fence. Parameter 1 is a ring's corner count or a circle's radius."""
+
+    RETURN_POINT = 5000
+    INCLUSION_VERTEX = 5001
+    EXCLUSION_VERTEX = 5002
+    INCLUSION_CIRCLE = 5003
+    EXCLUSION_CIRCLE = 5004
+
+
 def fence_items(fence: Fence) -> Mission:
     """A fence as the items that carry it."""
 
     def item(command: int, size: float, lat: float, lon: float) -> MissionItem:
         return MissionItem(command, Frame.AMSL, (size, 0.0, 0.0, 0.0), to_e7(lat), to_e7(lon))
 
+    inside, outside = FenceCommand.INCLUSION_VERTEX, FenceCommand.EXCLUSION_VERTEX
     return (
-        *(item(_INCLUSION_VERTEX, len(fence.boundary), *corner) for corner in fence.boundary),
-        *(item(_EXCLUSION_VERTEX, len(ring), *at) for ring in fence.polygons for at in ring),
-        *(item(_EXCLUSION_CIRCLE, c.radius_m, c.lat, c.lon) for c in fence.circles),
+        *(item(inside, len(fence.boundary), *corner) for corner in fence.boundary),
+        *(item(outside, len(ring), *at) for ring in fence.polygons for at in ring),
+        *(item(FenceCommand.EXCLUSION_CIRCLE, c.radius_m, c.lat, c.lon) for c in fence.circles),
     )
 
 

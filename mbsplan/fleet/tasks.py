@@ -14,7 +14,7 @@ from typing import Generic, TypeAlias, TypeVar
 
 from mbsplan.errors import MbsplanError
 from mbsplan.fleet.vehicle import Vehicle
-from mbsplan.fleet.wire import Message, mav
+from mbsplan.fleet.wire import Message, enum_words, mav
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -55,6 +55,9 @@ class Job(Generic[T]):
             self.done, self.value = True, stop.value
         except MbsplanError as error:
             self.done, self.error = True, error
+        except BaseException:  # Such as Ctrl-C, which has ended the generator too.
+            self.done, self.error = True, VehicleError("interrupted")
+            raise
 
     def cancel(self) -> None:
         if not self.done:
@@ -83,6 +86,12 @@ def wait_until(vehicle: Vehicle, condition: Callable[[], object], within_s: floa
         require_link(vehicle)
         yield vehicle.now_s + TICK_S
     return True
+
+
+def wait_beats(vehicle: Vehicle, count: int) -> Task[None]:
+    """Let that many heartbeats pass, and with them fresh telemetry."""
+    last = vehicle.beats + count
+    yield from wait_until(vehicle, lambda: vehicle.beats >= last, math.inf)
 
 
 @dataclass
@@ -150,10 +159,14 @@ def deafness(vehicle: Vehicle) -> str:
     """The likely reason why a vehicle that is heard does not answer."""
     beat = vehicle.latest["HEARTBEAT"]
     if beat.get_header().incompat_flags & mav.MAVLINK_IFLAG_SIGNED and not beat.get_signed():
-        return "it signs its messages, so give its key with --signing-key"
+        return "it signs its messages, so give its key with --signing-key-file"
     if beat.get_msgbuf()[:1] == bytes([mav.PROTOCOL_MARKER_V1]):
         return "it speaks MAVLink 1, so set that port's SERIALn_PROTOCOL to 2"
     return "check that the link carries both ways, and give --gcs-id if it obeys only one id"
+
+
+def is_ack(message: Message | None, code: int) -> bool:
+    return message is not None and message.get_type() == "COMMAND_ACK" and message.command == code
 
 
 def command(vehicle: Vehicle, code: int, *params: float) -> Task[int]:
@@ -161,8 +174,8 @@ def command(vehicle: Vehicle, code: int, *params: float) -> Task[int]:
     ack = yield from ask(
         vehicle,
         vehicle.command(code, *params),
-        lambda m: m.get_type() == "COMMAND_ACK" and m.command == code,
-        mav.enums["MAV_CMD"][code].name.removeprefix("MAV_CMD_"),
+        lambda m: is_ack(m, code),
+        f"the command to {enum_words('MAV_CMD', code)}",
     )
     return int(ack.result)
 

@@ -41,7 +41,15 @@ def upload_items(vehicle: Vehicle, items: Sequence[MissionItem], store: Store) -
             ) from error
         if not (fault := difference(items, held, store)):
             return
-    raise VehicleError(f"the {store.noun} that was read back is not the one sent: {fault}")
+    raise VehicleError(
+        f"the {store.noun} that was read back is not the one sent: {fault}; do not fly it"
+    )
+
+
+def ensure_items(vehicle: Vehicle, items: Sequence[MissionItem], store: Store) -> Task[None]:
+    """Upload unless a read-back shows that the vehicle already holds these items."""
+    if difference(items, (yield from download_items(vehicle, store)), store):
+        yield from upload_items(vehicle, items, store)
 
 
 def count_items(vehicle: Vehicle, store: Store) -> Task[int]:

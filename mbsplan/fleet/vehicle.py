@@ -45,6 +45,7 @@ class Mode(IntEnum):
     """The ArduCopter flight modes that have a name in messages."""
 
     STABILIZE = 0
+    ACRO = 1
     ALT_HOLD = 2
     AUTO = 3
     GUIDED = 4
@@ -60,6 +61,10 @@ class Mode(IntEnum):
 def is_autopilot(heartbeat: Message) -> bool:
     """Gimbals, ADS-B receivers, companion computers and ground stations have heartbeats too."""
     return heartbeat.autopilot != mav.MAV_AUTOPILOT_INVALID and heartbeat.type not in _NOT_VEHICLES
+
+
+def _serial_number(version: Message) -> object:
+    return version.uid, version.uid2
 
 
 class Vehicle:
@@ -87,9 +92,13 @@ class Vehicle:
         """Vehicle seconds in one of ours."""
         self.beats = 0
         self.reboots = 0
+        self.firmware = ""
+        self.fault = ""
+        """Why it could not be questioned when it was first heard."""
         self.round_trip_s: float | None = None
         self.twin_signs = 0.0
         self.peer: Hashable = None
+        self._disarmed_beats = 0
         self._earlier_peers: set[Hashable] = set()
         self._streams_hz = streams_hz
         self._due_beat = dict.fromkeys(streams_hz, 0)
@@ -123,12 +132,14 @@ class Vehicle:
                 return False
         elif kind == "HEARTBEAT":
             self.beats += 1
+            is_armed = message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED
+            self._disarmed_beats = 0 if is_armed else self._disarmed_beats + 1
             self._ask_for_streams()
         elif kind == "STATUSTEXT":
             self.texts.append((self.clock_s, message.text))
-        elif kind == "AUTOPILOT_VERSION" and (earlier := self.latest.get(kind)):
-            if (earlier.uid, earlier.uid2) != (message.uid, message.uid2):
-                self.twin_signs += _TWIN_JUMPS
+        elif kind == "AUTOPILOT_VERSION":
+            earlier = self.latest.get(kind, message)
+            self.twin_signs += _TWIN_JUMPS * (_serial_number(earlier) != _serial_number(message))
         self.latest[kind] = message
         return True
 
@@ -146,6 +157,7 @@ class Vehicle:
             if self.clock_s - clock_s < 10 * self.pace:
                 return False
             self.reboots += 1
+            self.twin_signs += not self.armed  # Twins' clocks differ, so time keeps going back.
             self._pace_from = None
         self.clock_s = clock_s
         if self._pace_from is None:
@@ -173,7 +185,7 @@ class Vehicle:
     def note_peer(self, peer: Hashable) -> None:
         """Learn where it sends from. One that reconnects never goes back to its old address."""
         if peer != self.peer:
-            self.twin_signs += peer in self._earlier_peers
+            self.twin_signs += 1.5 * (peer in self._earlier_peers)
             self._earlier_peers.add(peer)
             self.peer = peer
 
@@ -208,9 +220,18 @@ class Vehicle:
         return beat.autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA and beat.type in _COPTERS
 
     @property
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in self.firmware.split(".") if part)
+
+    @property
     def armed(self) -> bool:
         beat = self.latest.get("HEARTBEAT")
         return bool(beat and beat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+
+    @property
+    def stays_disarmed(self) -> bool:
+        """One heartbeat could be an old one that came late; three in a row are not."""
+        return self._disarmed_beats >= 3
 
     @property
     def mode(self) -> int:
@@ -244,10 +265,17 @@ class Vehicle:
 
     @property
     def prearm_ok(self) -> bool:
+        return self.status_flag(mav.MAV_SYS_STATUS_PREARM_CHECK, "health")
+
+    @property
+    def battery_percent(self) -> int | None:
         status = self.latest.get("SYS_STATUS")
-        return bool(
-            status and status.onboard_control_sensors_health & mav.MAV_SYS_STATUS_PREARM_CHECK
-        )
+        return int(status.battery_remaining) if status and status.battery_remaining >= 0 else None
+
+    def status_flag(self, flag: int, state: str) -> bool:
+        """Whether a MAV_SYS_STATUS_SENSOR is ``present``, ``enabled`` or in good ``health``."""
+        status = self.latest.get("SYS_STATUS")
+        return bool(status and getattr(status, f"onboard_control_sensors_{state}") & flag)
 
     @property
     def item(self) -> int | None:
@@ -260,6 +288,11 @@ class Vehicle:
         """A MAV_LANDED_STATE."""
         state = self.latest.get("EXTENDED_SYS_STATE")
         return int(state.landed_state if state else mav.MAV_LANDED_STATE_UNDEFINED)
+
+    @property
+    def is_airborne(self) -> bool:
+        on_ground = (mav.MAV_LANDED_STATE_UNDEFINED, mav.MAV_LANDED_STATE_ON_GROUND)
+        return self.armed and self.landed_state not in on_ground
 
     def complaints(self, since_s: float) -> str:
         """What it has said against arming or flying since that time on its clock."""

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 from pymavlink.dialects.v20 import common
 
+from mbsplan.fleet.defaults import GCS_ID as GCS_ID
+
 mav: Any = common
 Message: TypeAlias = Any
 
-GCS_ID = 250
-"""Not 255, which copters watch for their GCS failsafe: leaving must not send the fleet home."""
 GCS_COMPONENT = 190
 
 _SIGNING_EPOCH_S = 1_420_070_400

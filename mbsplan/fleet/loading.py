@@ -1,0 +1,74 @@
+"""Put one sortie on its vehicle: the mission, the fence and, if asked, the settings."""
+
+from __future__ import annotations
+
+from typing import TypeVar, cast
+
+from mbsplan.errors import counted
+from mbsplan.fleet.failsafes import FAILSAFES, corrections
+from mbsplan.fleet.parameters import read_parameters, write_parameters
+from mbsplan.fleet.results import log
+from mbsplan.fleet.settings import fitting_settings
+from mbsplan.fleet.sortie import Sortie
+from mbsplan.fleet.stored import Store, fence_items
+from mbsplan.fleet.tasks import Task, VehicleError, wait_beats
+from mbsplan.fleet.transfer import ensure_items
+from mbsplan.fleet.vehicle import Vehicle
+
+T = TypeVar("T")
+
+
+def unfit(vehicle: Vehicle) -> str:
+    """Why nothing may be written to this vehicle, if there is a reason."""
+    if not vehicle.is_arducopter:
+        return "it is not an ArduCopter"
+    if vehicle.armed:
+        return "it is armed; land and disarm it first"
+    return vehicle.fault
+
+
+def load(vehicle: Vehicle, sortie: Sortie, *, fence: bool, set_parameters: bool) -> Task[str]:
+    """Gives what the vehicle is now proven to hold, in words."""
+    stores = {Store.MISSION: sortie.mission}
+    if fence:
+        stores[Store.FENCE] = fence_items(sortie.uav.fence)
+    for store, items in stores.items():
+        yield from _while_disarmed(vehicle, ensure_items(vehicle, items, store))
+    held = " and ".join(counted(len(items), f"{s.noun} item") for s, items in stores.items())
+    if not set_parameters:
+        return f"{held} read back"
+    count = yield from _while_disarmed(vehicle, _fit_settings(vehicle, sortie, fence))
+    return f"{held} read back; {counted(count, 'parameter')} changed"
+
+
+def _while_disarmed(vehicle: Vehicle, task: Task[T]) -> Task[T]:
+    """Nothing is changed under a vehicle that somebody has armed in the meantime."""
+    message = None
+    while not vehicle.armed:
+        try:
+            wake_s = task.send(message)
+        except StopIteration as stop:
+            return cast(T, stop.value)
+        message = yield wake_s
+    raise VehicleError(
+        "it was armed during the upload, so its mission may be incomplete; disarm it"
+    )
+
+
+def _fit_settings(vehicle: Vehicle, sortie: Sortie, fence: bool) -> Task[int]:
+    wanted = fitting_settings(sortie.plan, sortie.uav, sortie.mission)
+    if not fence:
+        wanted = {key: value for key, value in wanted.items() if not key.startswith("FENCE_")}
+    before = yield from read_parameters(vehicle, [*wanted, *FAILSAFES])
+    wanted |= corrections(before)
+    changed = [key for key in wanted if key not in before or before[key].value != wanted[key]]
+    # ArduCopter takes up FENCE_TYPE only at the moment when FENCE_ENABLE changes.
+    switch = {"FENCE_ENABLE": wanted.pop("FENCE_ENABLE")} if fence else {}
+    if "FENCE_TYPE" in changed:
+        yield from write_parameters(vehicle, {"FENCE_ENABLE": 0})
+        yield from wait_beats(vehicle, 2)
+    yield from write_parameters(vehicle, {key: wanted[key] for key in changed if key in wanted})
+    yield from write_parameters(vehicle, switch)
+    for key in changed:
+        log.info("%s: %s changed to %g", sortie.uav.name, before[key], (wanted | switch)[key])
+    return len(changed)
