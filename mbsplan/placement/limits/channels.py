@@ -40,7 +40,7 @@ def _colour(count: int, a: Ints, b: Ints) -> Ints:
         steps = _recolour(start, neighbours, trial, top - 1, steps, np.zeros_like(scratch))
         if trial.all():
             colours = trial
-    return np.cumsum(np.bincount(colours) > 0)[colours]
+    return np.cumsum(np.bincount(colours) > 0, dtype=np.int64)[colours]
 
 
 @kernel

@@ -17,6 +17,9 @@ from mbsplan.placement.model import Problem
 SAFE = 1e-9
 """Stations are put this much, relatively, on the right side of a hop's length or a spacing."""
 
+LOOSE = 1 + 1e-12
+"""A link may be this much longer than its range, so that rounding never adds a relay."""
+
 _CROWD = 25
 
 
@@ -24,29 +27,68 @@ class Layout:
     """Centres, their terminals and, with backhaul, the tree of links between them."""
 
     def __init__(self, problem: Problem, zone: KeepOut, centers_m: Floats, assignment: Ints):
-        self.problem, self.zone = problem, zone
+        self.problem, self.zone, self.loads = problem, zone, loads_of(problem)
         self.centers_m = np.array(centers_m, float).reshape(-1, 2)
         self.members = groups(assignment, len(centers_m))
         self.links: defaultdict[int, set[int]] = defaultdict(set)
         """The other end of each of a station's links: a station, or -1 - a site's index."""
+        self.hops: dict[tuple[int, int], int] = {}
+        """For each link, by its ends in order: more than one while its relays are not laid."""
+        self.gone: set[int] = set()
+        self.effort = 0
+        """How many spots have been looked for."""
         self._side_m = 3 * max(problem.spacing_m, problem.preferred_spacing_m) or math.inf
         self._squares: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
         for station, center in enumerate(self.centers_m.tolist()):
             self._squares[self._square(*center)].append(station)
 
-    def assignment(self) -> Ints:
-        assignment = np.full(len(self.problem.points_m), -1)
-        for station, members in enumerate(self.members):
-            assignment[members] = station
-        return assignment
+    def cells(self) -> tuple[Floats, Ints]:
+        """The centres of ``stations()``, and each terminal's index among them."""
+        stations, assignment = self.stations(), np.full(len(self.problem.points_m), -1)
+        for number, station in enumerate(stations):
+            assignment[self.members[station]] = number
+        return self.centers_m[stations], assignment
 
-    def link(self, station: int, other: int) -> None:
+    def stations(self) -> list[int]:
+        return [station for station in range(len(self.members)) if station not in self.gone]
+
+    def is_idle(self, node: int) -> bool:
+        return node >= 0 and not len(self.members[node])
+
+    def add(self, centers_m: Floats) -> range:
+        """New stations that serve nobody."""
+        added = range(len(self.members), len(self.members) + len(centers_m))
+        self.centers_m = np.concatenate([self.centers_m, centers_m])
+        self.members += [np.zeros(0, np.int64)] * len(added)
+        for station in added:
+            self._land(station)
+        return added
+
+    def remove(self, station: int) -> None:
+        for other in list(self.links[station]):
+            self.unlink(station, other)
+        self._lift(station)
+        self.gone.add(station)
+
+    def put_back(self, station: int) -> None:
+        self.gone.remove(station)
+        self._land(station)
+
+    def link(self, station: int, other: int, hops: int = 1) -> None:
         self.links[station].add(other)
         self.links[other].add(station)
+        self.hops[min(station, other), max(station, other)] = hops
 
     def unlink(self, station: int, other: int) -> None:
         self.links[station].discard(other)
         self.links[other].discard(station)
+        del self.hops[min(station, other), max(station, other)]
+
+    def hops_of(self, node: int, other: int) -> int:
+        return self.hops.get((min(node, other), max(node, other)), 1)
+
+    def length_m(self, node: int, other: int) -> float:
+        return math.dist(self.position(node).tolist(), self.position(other).tolist())
 
     def position(self, node: int) -> Floats:
         """Of a station or a site."""
@@ -58,19 +100,38 @@ class Layout:
         """The longest that a link between the two may be."""
         backhaul = self.problem.backhaul
         assert backhaul is not None
-        return backhaul.site_range_m if min(node, other) < 0 else backhaul.range_m
+        first_m = backhaul.site_range_m if min(node, other) < 0 else backhaul.range_m
+        return first_m + (self.hops_of(node, other) - 1) * backhaul.range_m
 
     def move(self, station: int, to_m: Floats) -> None:
-        self.lift(station)
+        self._lift(station)
         self.centers_m[station] = to_m
-        self.land(station)
+        self._land(station)
 
-    def lift(self, station: int) -> None:
-        """Take a station out of the others' way, until ``land``."""
+    def _lift(self, station: int) -> None:
         self._squares[self._square(*self.centers_m[station].tolist())].remove(station)
 
-    def land(self, station: int) -> None:
+    def _land(self, station: int) -> None:
         self._squares[self._square(*self.centers_m[station].tolist())].append(station)
+
+    def shed(self, station: int, but: Collection[int] = ()) -> dict[int, Ints]:
+        """Pass on what other stations cover and have room for. Gives the members as they were."""
+        problem, before = self.problem, {station: self.members[station]}
+        near = np.abs(self.centers_m - self.centers_m[station]).max(axis=1) <= 2 * problem.radius_m
+        for other in np.flatnonzero(near).tolist():
+            if other == station or other in but or self.is_idle(other):
+                continue
+            own = self.members[station]
+            offset = problem.points_m[own] - self.centers_m[other]
+            passed = np.hypot(*offset.T) <= problem.radius_m
+            if problem.capacity is not None:
+                room = room_of(problem) - self.loads[self.members[other]].sum()
+                passed &= np.cumsum(self.loads[own] * passed) <= room
+            if passed.any():
+                before[other] = self.members[other]
+                self.members[other] = np.concatenate([self.members[other], own[passed]])
+                self.members[station] = own[~passed]
+        return before
 
     def closer_than(self, spot_m: Floats, apart_m: float, but: Collection[int]) -> list[int]:
         """The stations that a UAV at this spot would be too close to."""
@@ -90,10 +151,11 @@ class Layout:
         ignore: Collection[int] = (),
     ) -> Floats | None:
         """The spot nearest the target at which the station keeps its terminals and its links."""
+        self.effort += 1
         duties = circles_round(self.problem.points_m[self.members[station]], self.problem.radius_m)
         if linked and self.links[station]:
             hops = [
-                (*self.position(other), self.reach_m(station, other) * (1 - SAFE))
+                (*self.position(other), self.reach_m(station, other) * (1 - SAFE) or SAFE)
                 for other in sorted(self.links[station])
             ]
             duties = np.concatenate([duties, hops])
@@ -113,7 +175,7 @@ class Layout:
         self, near_m: Floats, duties: Floats, apart_m: float, but: set[int]
     ) -> Floats | None:
         """In a big crowd, the nearest free point of a hexagonal lattice."""
-        others = np.delete(self.centers_m, sorted(but), axis=0)
+        others = np.delete(self.centers_m, sorted(but | self.gone), axis=0)
         farthest_m = 2 * duties[:, 2].min(initial=apart_m * len(others))
         half_m = 4 * apart_m
         while True:
@@ -157,6 +219,11 @@ def hex_lattice(low_m: Floats, high_m: Floats, pitch_m: float) -> Floats:
     first, last = np.floor(low_m / step), np.ceil(high_m / step)
     column, row = np.meshgrid(*(np.arange(first[k], last[k] + 1) for k in range(2)))
     return np.asarray(np.column_stack([(column + row % 2 / 2).ravel(), row.ravel()]) * step)
+
+
+def room_of(problem: Problem) -> float:
+    """The capacity, and a hair more so that three times 0.1 fits in 0.3."""
+    return (problem.capacity or math.inf) * (1 + 1e-14)
 
 
 def loads_of(problem: Problem) -> Floats:

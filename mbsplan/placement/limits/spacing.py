@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsplan.arrays import Floats
+from mbsplan.arrays import Floats, Ints
 from mbsplan.errors import MbsplanError
-from mbsplan.placement.limits.layout import Layout, loads_of
+from mbsplan.placement.limits.layout import Layout, room_of
 from mbsplan.placement.limits.pairs import close_pairs
 from mbsplan.placement.limits.zone import KeepOut
 from mbsplan.placement.model import Placement, Problem
@@ -31,42 +31,82 @@ def spaced(problem: Problem, placement: Placement) -> Placement:
         and problem.previous_m is not None
         and np.array_equal(problem.previous_m[earlier], placement.centers_m[station])
     }
-    if stuck := keep_apart(layout, unmoved):
-        raise crowded(problem, len(layout.members[stuck[0]]))
+    keep_apart(layout, unmoved)
     if problem.preferred_spacing_m > problem.spacing_m:
         for share in (1.0, 0.5):
             apart_m = problem.spacing_m + share * (problem.preferred_spacing_m - problem.spacing_m)
             for pair in _too_close(layout, apart_m):
                 _part(layout, [station for station in pair if station not in unmoved], apart_m)
-    return replace(placement, centers_m=layout.centers_m, assignment=layout.assignment())
+    centers_m, assignment = layout.cells()
+    optimal = placement.optimal and len(centers_m) <= len(placement.centers_m)
+    return replace(placement, centers_m=centers_m, assignment=assignment, optimal=optimal)
 
 
-def crowded(problem: Problem, terminals: int) -> MbsplanError:
+def _crowded(problem: Problem) -> MbsplanError:
     mends = ["lower --separation", "use a larger radius"]
     mends += ["raise --capacity"] * (problem.capacity is not None)
     mends += ["raise --backhaul-range"] * (problem.backhaul is not None)
     return MbsplanError(
-        f"found no way to keep the stations {problem.spacing_m:.3g} m apart: one that serves "
-        f"{terminals:,} of the terminals has no room left; {', '.join(mends[:-1])} or {mends[-1]}"
+        f"found no way to keep the stations {problem.spacing_m:.3g} m apart; "
+        f"{', '.join(mends[:-1])} or {mends[-1]}"
     )
 
 
-def keep_apart(layout: Layout, unmoved: Collection[int] = ()) -> list[int]:
-    """Enforce ``spacing_m``. Gives the first pair that could not be parted, if there is one."""
+def keep_apart(layout: Layout, unmoved: Collection[int] = ()) -> None:
+    """Enforce ``spacing_m``, as a last resort with more stations, or raise ``MbsplanError``."""
     apart_m = layout.problem.spacing_m
     for pair in _too_close(layout, apart_m):
         pair.sort(key=lambda station: station in unmoved)
         if not (_part(layout, pair, apart_m) or _share_anew(layout, pair, apart_m)):
-            return pair
-    return []
+            _replace(layout, min(pair, key=lambda station: len(layout.members[station])), apart_m)
+
+
+def _replace(layout: Layout, station: int, apart_m: float) -> None:
+    """Pass a station's terminals and links to others, and to as many new ones as that takes."""
+    problem, start_m = layout.problem, layout.centers_m[station].copy()
+    neighbours = sorted(layout.links[station])
+    layout.shed(station)
+    left, layout.members[station] = layout.members[station], layout.members[station][:0]
+    layout.remove(station)
+
+    def settle(members: Ints, ends: Collection[int] = ()) -> int:
+        """A new station for the first of these terminals and as many more as it can reach."""
+        (new,) = layout.add(start_m[None])
+        for end in ends:
+            layout.link(new, end)
+        while True:
+            layout.members[new] = members
+            if (spot := layout.spot(new, start_m, apart_m)) is not None:
+                layout.move(new, spot)
+                return new
+            if len(members) <= 1:
+                raise _crowded(problem)
+            members = members[: len(members) // 2]
+
+    heirs = []
+    while len(left):
+        offsets = problem.points_m[left] - problem.points_m[left[0]]
+        left = left[np.argsort(np.hypot(*offsets.T), kind="stable")]
+        heirs.append(settle(left))
+        left = left[len(layout.members[heirs[-1]]) :]
+    if neighbours:
+        hub = heirs.pop() if heirs else settle(left)
+        for other in neighbours + heirs:
+            if layout.length_m(hub, other) <= layout.reach_m(hub, other):
+                layout.link(hub, other)
+            else:
+                settle(left, (hub, other))
 
 
 def _too_close(layout: Layout, apart_m: float) -> Iterator[list[int]]:
     """Each pair that is still too close when its turn comes, the later station first."""
     if apart_m > 0:
         for station in np.unique(np.maximum(*close_pairs(layout.centers_m, apart_m))).tolist():
+            if station in layout.gone:
+                continue
             for other in layout.closer_than(layout.centers_m[station], apart_m, [station]):
-                if other < station and math.dist(*layout.centers_m[[station, other]]) < apart_m:
+                there = not {station, other} & layout.gone
+                if there and other < station and layout.length_m(station, other) < apart_m:
                     yield [station, other]
 
 
@@ -107,10 +147,8 @@ def _share_anew(layout: Layout, pair: list[int], apart_m: float) -> bool:
         return False
     for heading in _headings(starts[0] - starts[1]):
         order = both[np.argsort(problem.points_m[both] @ -heading, kind="stable")]
-        load = np.cumsum(loads_of(problem)[order])
-        cuts = 1 + np.flatnonzero(
-            np.maximum(load, load[-1] - load)[:-1] <= (problem.capacity or math.inf)
-        )
+        load = np.cumsum(layout.loads[order])
+        cuts = 1 + np.flatnonzero(np.maximum(load, load[-1] - load)[:-1] <= room_of(problem))
         for cut in np.unique(cuts[np.linspace(0, len(cuts) - 1, 7 * (len(cuts) > 0)).astype(int)]):
             layout.members[first], layout.members[second] = order[:cut], order[cut:]
             aside = layout.spot(first, starts[0] + apart_m * heading, apart_m, ignore=pair)

@@ -22,7 +22,9 @@ class KeepOut:
             import shapely
 
             shapely.prepare(geometry)
-            self.grown = geometry.buffer(_MARGIN_RADII * radius_m, join_style="mitre")
+            step_m = float(np.spacing(np.abs(geometry.bounds).max()))
+            self.margin_m = _MARGIN_RADII * radius_m + 64 * step_m
+            self.grown = geometry.buffer(self.margin_m, join_style="mitre")
             self.edges = edges_of(self.grown)
 
     def __bool__(self) -> bool:
@@ -58,4 +60,4 @@ def edges_of(area: Any) -> Floats:
         shapely.get_rings(shapely.get_parts(area)), return_index=True
     )
     real = (ring[1:] == ring[:-1]) & (corners[1:] != corners[:-1]).any(axis=1)
-    return np.hstack([corners[:-1], corners[1:]])[real]
+    return np.asarray(np.hstack([corners[:-1], corners[1:]])[real])

@@ -1,0 +1,143 @@
+"""Too few UAVs for everyone: serving the most weight."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mbsplan.arrays import Floats
+from mbsplan.errors import MbsplanError
+from mbsplan.placement.budget import Deadline
+from mbsplan.placement.limits.bounds import Prover
+from mbsplan.placement.limits.draft import (
+    cells_of,
+    consider,
+    cost,
+    offer,
+    radius_worth,
+    realise,
+    trimmed,
+)
+from mbsplan.placement.limits.job import Cells, Job
+from mbsplan.placement.limits.network import grow, linked_spots
+from mbsplan.placement.limits.search import MOST_LINKED, Search
+from mbsplan.placement.model import Placement
+
+_ROUNDS = 6
+_ROUND_WORK = 6e7
+_THRIFTS = (1.0, 0.5, 0.0)
+
+
+def worth(job: Job) -> Floats:
+    """Each terminal's weight in units of the mean.
+
+    A trifle more makes weightless terminals worth serving, and has a UAV take heavy ones first.
+    """
+    if not job.weights.any():
+        return np.ones(len(job.weights))
+    values = job.weights / job.weights[job.weights > 0].mean()
+    return np.asarray(np.maximum(values * (1 + 1e-7 * values / values.max()), 1e-9))
+
+
+def heat(job: Job) -> float:
+    """The loss of worth at which annealing starts to hesitate."""
+    served = min(job.disk_size, len(job.weights) / job.cell_bound)
+    return 0.12 * math.sqrt(served)
+
+
+def seated(job: Job, cells: Cells) -> Search:
+    """A search for the most worth that starts from these cells."""
+    backhaul = job.problem.backhaul
+    spots_m = linked_spots(job, backhaul, cells[0]) if backhaul else job.spots(cells[0])
+    return Search.from_spots(job, *cells, spots_m, linked=bool(backhaul), value=worth(job))
+
+
+def nobody(job: Job) -> Cells:
+    return Cells(np.zeros((0, 2)), np.full(len(job.weights), -1))
+
+
+def serve_most(
+    job: Job, fleet: int, covers: list[Cells], earlier: Cells | None, deadline: Deadline
+) -> Placement | None:
+    """Leave the best use of the fleet in ``job.best``. Gives the last cover with its links."""
+    starts, full = [], None
+    for cells in covers if earlier is None else [earlier, *covers]:
+        try:
+            full = realise(job, cells, spaced=False)
+            starts.append(cells_of(trimmed(job, full, fleet)))
+        except MbsplanError:
+            full = None
+    _improve(job, fleet, _first_drafts(job, fleet, starts), deadline)
+    return full
+
+
+def _first_drafts(job: Job, fleet: int, starts: list[Cells]) -> list[Placement]:
+    """Finish greedy starts, and the given ones."""
+    if backhaul := job.problem.backhaul:
+        disks = job.disks(np.zeros((0, 2)), linked_spots(job, backhaul, np.zeros((0, 2))))
+        for thrift in _THRIFTS[: 1 if job.deadline.passed else None]:
+            starts.append(grow(job, backhaul, disks, nobody(job), fleet, thrift, worth(job)))
+    elif job.can_seat(fleet):
+        search = seated(job, nobody(job))
+        search.fill_up(fleet)
+        starts.append(search.centred())
+    drafts, errors = [], []
+    for cells in starts:
+        try:
+            drafts.append(consider(job, realise(job, cells)))
+        except MbsplanError as error:
+            errors.append(error)
+    if job.best is None:
+        raise errors[-1]
+    return drafts
+
+
+def _improve(job: Job, fleet: int, drafts: list[Placement], deadline: Deadline) -> None:
+    """Improve on the drafts, and bound the weight that the fleet can serve."""
+    backhaul, prover = job.problem.backhaul, Prover(job, fleet)
+    drafts = sorted(drafts, key=lambda draft: cost(job, draft))
+    if not (drafts and job.can_seat(fleet)) or (backhaul and fleet > MOST_LINKED):
+        return
+    for number in job.rounds(_ROUNDS, deadline, "most coverage"):
+        assert job.best is not None
+        if _is_closed(job, job.best) and (number or job.best.assignment.min() >= 0):
+            return
+        # With links, moves seldom cross a gap, so each start has a turn.
+        turn = number // 2 % len(drafts) if backhaul and number % 2 else None
+        start = job.best if turn is None else drafts[-1 - turn]
+        hot = heat(job) * (1.0, 0.5, 1.5)[number % 3]
+        work = _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
+        offer(job, _annealed(job, fleet, start, work, hot, deadline))
+        if number == 0 and not _is_closed(job, job.best):
+            prover.relax(deadline.share(0.3))
+        if number == _ROUNDS - 1 and not _is_closed(job, job.best):
+            found = prover.branch(job.weight(job.best.assignment), deadline.share(0.7))
+            if found:
+                found = Cells(job.zone.nearest_allowed(found.centers_m), found.owners)
+                search = Search.from_spots(job, *found, job.spots(found[0]), value=worth(job))
+                search.anneal(_ROUND_WORK / 20, 0.0, deadline)
+                offer(job, search.centred())
+
+
+def _is_closed(job: Job, draft: Placement) -> bool:
+    return job.weight(draft.assignment) >= job.weight_bound * (1 - 1e-12)
+
+
+def _annealed(
+    job: Job, fleet: int, start: Placement, work: float, hot: float, deadline: Deadline
+) -> Cells:
+    problem, search = job.problem, seated(job, cells_of(start))
+    if problem.previous_m is not None:
+        earlier = np.array(start.previous, np.int64)
+        search.homes_m[np.flatnonzero(earlier >= 0)] = problem.previous_m[earlier[earlier >= 0]]
+        price = radius_worth(job) * search.state.value.sum() / (job.weights.sum() or 1.0)
+        search.rules = search.rules._replace(move_price=price / problem.radius_m, move_cap=np.inf)
+        hot /= 3
+    if problem.backhaul is None:
+        search.fill_up(fleet)
+    while search.size < fleet and search.unserved and search.add_one():
+        pass
+    if search.size:
+        search.anneal(work, hot, deadline)
+    return search.stations() if problem.backhaul else search.centred()

@@ -1,0 +1,114 @@
+"""Searching with the links in view: fewer UAVs for everyone, or a network grown from the sites."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbsplan.arrays import Floats
+from mbsplan.errors import MbsplanError
+from mbsplan.placement.budget import Deadline
+from mbsplan.placement.disks import Disks
+from mbsplan.placement.limits.bounds import count_bound
+from mbsplan.placement.limits.cells import shrink
+from mbsplan.placement.limits.detour import straight
+from mbsplan.placement.limits.draft import cells_of, offer
+from mbsplan.placement.limits.job import Cells, Job
+from mbsplan.placement.limits.layout import LOOSE, SAFE, room_of
+from mbsplan.placement.limits.search import MOST_LINKED, Search
+from mbsplan.placement.model import Backhaul, Placement
+
+_ROUNDS = 6
+_ROUND_WORK = 4e7
+_SPOTS_PER_STATION = 60
+
+
+def linked_spots(job: Job, backhaul: Backhaul, centers_m: Floats) -> Floats:
+    """The usual candidates, and others that give up terminals in order to be nearer a link."""
+    from scipy.spatial import KDTree
+
+    most = job.most_disks // 4
+    nodes_m = np.concatenate([backhaul.sites_m, centers_m])
+    points_m = job.problem.points_m
+    distance_m, node = KDTree(nodes_m).query(points_m)
+    rows = np.argsort(distance_m, kind="stable")[:: len(points_m) // most + 1]
+    rows = rows[distance_m[rows] > job.problem.radius_m]
+    way = (nodes_m[node[rows]] - points_m[rows]) / distance_m[rows, None]
+    inward_m = points_m[rows] + way * job.problem.radius_m
+
+    count = min(most, _SPOTS_PER_STATION * len(nodes_m))
+    node, angle = job.rng.integers(len(nodes_m), size=count), job.rng.uniform(0, 2 * np.pi, count)
+    hop_m = np.where(node < len(backhaul.sites_m), backhaul.site_range_m, backhaul.range_m)
+    ring_m = nodes_m[node] + (hop_m * (1 - SAFE) * np.array([np.cos(angle), np.sin(angle)])).T
+    extra_m = np.concatenate([backhaul.sites_m, inward_m, ring_m, job.scattered(centers_m, count)])
+    return np.concatenate([job.spots(centers_m), extra_m[job.zone.allows(extra_m)]])
+
+
+def improve_network(job: Job, backhaul: Backhaul, draft: Placement, deadline: Deadline) -> None:
+    """Try to serve everyone with fewer UAVs than this draft, which does."""
+    floor = count_bound(job)
+    for _ in job.rounds(_ROUNDS, deadline, "fewest relays"):
+        if not floor < len(draft.centers_m) <= MOST_LINKED:
+            return
+        spots_m = linked_spots(job, backhaul, draft.centers_m)
+        search = Search.from_spots(job, *cells_of(draft), spots_m, linked=True)
+        shrink(search, floor, _ROUND_WORK, deadline)
+        found = offer(job, search.stations())
+        if found and found.assignment.min() >= 0 and len(found.centers_m) <= len(draft.centers_m):
+            draft = found
+
+
+def grow(
+    job: Job,
+    backhaul: Backhaul,
+    disks: Disks,
+    start: Cells,
+    most: int,
+    thrift: float,
+    worth: Floats,
+) -> Cells:
+    """Add, again and again, the cell with the greatest ``worth / (its UAVs) ** thrift``.
+
+    Each comes after the relays that lead to it, so every leading part of the result is linked.
+    """
+    from scipy.sparse import csr_array
+
+    shape = len(disks), disks.point_count
+    holds = csr_array((np.ones(len(disks.members)), disks.members, disks.starts), shape)
+    centers_m, owners, room = list(start.centers_m), np.array(start.owners), room_of(job.problem)
+    beyond_m, source_m = np.full(len(disks), np.inf), np.zeros((len(disks), 3))
+    usable = np.ones(len(disks), bool)
+
+    def extend(nodes_m: Floats, hop_m: float) -> None:
+        for x, y in nodes_m:
+            gap_m = np.hypot(disks.centers[:, 0] - x, disks.centers[:, 1] - y) / LOOSE - hop_m
+            nearer = gap_m < beyond_m
+            beyond_m[nearer], source_m[nearer] = gap_m[nearer], (x, y, hop_m)
+
+    extend(backhaul.sites_m, backhaul.site_range_m)
+    extend(start.centers_m, backhaul.range_m)
+    for _ in range(MOST_LINKED):
+        uavs = 1 + np.ceil(beyond_m.clip(0) / backhaul.range_m)
+        gain = holds @ (worth * (owners < 0)) * usable * (uavs <= most - len(centers_m))
+        if room < np.inf:
+            gain /= (holds @ (job.weights * (owners < 0)) / room).clip(1)
+        seat = int((gain / uavs**thrift).argmax())
+        if gain[seat] <= 0:
+            break
+        spot_m, source = disks.centers[seat], source_m[seat]
+        relays_m = straight(source[:2], spot_m, source[2], backhaul.range_m)
+        if job.detours and not job.zone.allows(relays_m).all():
+            try:
+                goal_m = source[:2] if job.zone.allows(source[None, :2])[0] else None
+                relays_m = job.detours.route(spot_m, goal_m)[0]
+            except MbsplanError:
+                usable[seat] = False
+        if not usable[seat] or len(centers_m) + len(relays_m) >= most:
+            usable[seat] = False
+            continue
+        rows = disks.members[disks.starts[seat] : disks.starts[seat + 1]]
+        rows = rows[owners[rows] < 0]
+        rows = rows[np.argsort(-job.weights[rows], kind="stable")]
+        centers_m += [*relays_m, spot_m]
+        owners[rows[np.cumsum(job.weights[rows]) <= room]] = len(centers_m) - 1
+        extend(np.vstack([relays_m[:: len(relays_m) // 50 + 1], spot_m]), backhaul.range_m)
+    return Cells(np.array(centers_m).reshape(-1, 2), owners)

@@ -1,0 +1,95 @@
+"""Replanning: start from the earlier stations, and move them only to save a new UAV."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbsplan.arrays import Floats
+from mbsplan.placement.budget import Deadline
+from mbsplan.placement.coverage import by_row, nearest
+from mbsplan.placement.limits import candidates
+from mbsplan.placement.limits.draft import NEW_UAV_RADII
+from mbsplan.placement.limits.job import Cells, Job
+from mbsplan.placement.limits.layout import groups
+from mbsplan.placement.limits.search import Search
+from mbsplan.placement.limits.spot import circles_round, nearest_spot
+
+_TRIES = 12
+_TRY_WORK = 1e5
+_ALL_WORK = 1e8
+
+
+def earlier_cells(job: Job, previous_m: Floats) -> Cells:
+    """The earlier stations, each moved if it can thereby take in those just beyond its edge."""
+    problem, centers_m = job.problem, job.zone.nearest_allowed(previous_m)
+    closest = by_row(job.tree, nearest(job.tree, centers_m, 1.5 * problem.radius_m)[0])
+    distance_m = np.where(closest < 0, np.inf, np.hypot(*(problem.points_m - centers_m[closest]).T))
+    covered = distance_m <= job.reach.accept_m
+    for station, rows in enumerate(groups(closest, len(centers_m))):
+        for extra in (0.5, 0.25, 0.1, 0.03, 0.001):
+            wanted = rows[distance_m[rows] <= (1 + extra) * problem.radius_m]
+            if covered[wanted].all():
+                break
+            duties = circles_round(problem.points_m[wanted], job.reach.build_m)
+            if (spot := nearest_spot(centers_m[station], duties, job.zone.edges)) is not None:
+                centers_m[station], covered[wanted] = spot, True
+    disks = candidates.disks_at(job.tree, centers_m, job.reach.test_m)
+    return Search(job, disks, len(centers_m), np.where(covered, closest, -1)).stations()
+
+
+def mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Cells:
+    """Serve everyone. With backhaul, stations that serve nobody stay on as possible relays."""
+    problem = job.problem
+    nudged_m = candidates.nudged(job.tree, start.centers_m, problem.radius_m, job.most_disks // 4)
+    near_m = job.scattered(start.centers_m, min(job.most_disks // 4, 40 * len(previous_m)))
+    others_m = [job.spots(start.centers_m), nudged_m[job.zone.allows(nudged_m)], near_m]
+    search = Search.from_spots(job, *start, np.concatenate(others_m))
+    search.homes_m[: len(previous_m)] = previous_m
+    _ground_needless(search)
+    search.homes_m[search.seats < 0] = np.nan
+    new = search.fill_up()
+
+    if job.searches:
+        end = search.work + _ALL_WORK
+        cap_m = NEW_UAV_RADII * problem.radius_m
+        search.rules = search.rules._replace(move_price=2 / problem.radius_m, move_cap=cap_m)
+        for slot in reversed(new):
+            if search.work < end and not deadline.passed:
+                _do_without(search, slot, cap_m, deadline)
+    _ground_needless(search)
+    centers_m, owners = search.stations()
+    if problem.backhaul:
+        idle = np.isnan(search.homes_m[: len(previous_m), 0]) | (
+            search.seats[: len(previous_m)] < 0
+        )
+        centers_m = np.concatenate([centers_m, start.centers_m[idle]])
+    return Cells(centers_m, owners)
+
+
+def _ground_needless(search: Search) -> None:
+    """Ground each UAV whose terminals the others can serve from where they are."""
+    sizes = np.bincount(search.owners + 1, minlength=len(search.seats) + 1)[1:]
+    for slot in np.argsort(sizes, kind="stable").tolist():
+        if (seat := int(search.seats[slot])) >= 0:
+            before = search.unserved
+            search.reseat(slot, -1)
+            if search.unserved > before:
+                search.reseat(slot, seat)
+
+
+def _do_without(search: Search, slot: int, allowance_m: float, deadline: Deadline) -> None:
+    """Ground a new UAV if moving the others by at most this much serves its terminals."""
+    start = best = search.snapshot()
+    least_m = _travel_m(search) + allowance_m
+    for _ in range(_TRIES):
+        search.reseat(slot, -1)
+        if search.serve_all(_TRY_WORK, deadline) and _travel_m(search) < least_m:
+            best, least_m = search.snapshot(), _travel_m(search)
+        search.restore(start)
+        search.reset_values()
+    search.restore(best)
+
+
+def _travel_m(search: Search) -> float:
+    moves_m = (search.disks.centers[search.seats] - search.homes_m)[search.seats >= 0]
+    return float(np.nansum(np.hypot(*moves_m.T)))

@@ -1,0 +1,149 @@
+"""Placement under limits: the stages, in their order."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mbsplan.arrays import Bools
+from mbsplan.errors import MbsplanError
+from mbsplan.placement.budget import Deadline
+from mbsplan.placement.cover import cover
+from mbsplan.placement.coverage import Reach
+from mbsplan.placement.limits import fleet as short
+from mbsplan.placement.limits.bounds import count_bound
+from mbsplan.placement.limits.cells import first_cells, improve_cells
+from mbsplan.placement.limits.curve import coverage_curve
+from mbsplan.placement.limits.draft import consider, realise
+from mbsplan.placement.limits.job import Cells, Job
+from mbsplan.placement.limits.layout import loads_of
+from mbsplan.placement.limits.network import improve_network
+from mbsplan.placement.limits.reasons import screen
+from mbsplan.placement.limits.replan import earlier_cells, mended
+from mbsplan.placement.model import Placement, Problem
+from mbsplan.progress import Progress, silent
+
+_LARGE_COVER = 200
+
+
+def solve_limited(
+    problem: Problem,
+    method: str = "best",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    progress: Progress = silent,
+) -> Placement:
+    """Serve everyone who can be served with the fewest UAVs or, if the fleet is short, the most.
+
+    ``lower_bound`` is for serving all of those under every limit but the fleet. ``optimal`` says
+    that the count meets it or, where the fleet leaves some out, that no more weight can be served.
+    """
+    deadline, screening = Deadline.after(time_limit_s), screen(problem)
+    assignment = np.full(len(problem.points_m), -1)
+    if not screening.servable.any():
+        return Placement(np.zeros((0, 2)), assignment, 0, False)
+    servable = _narrowed(problem, screening.servable)
+    plain = _plain_cover(servable, method, seed, deadline, progress)
+    job = Job(
+        servable,
+        screening.zone,
+        screening.detours,
+        Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m),
+        method,
+        np.random.default_rng(seed),
+        Deadline.after(0) if plain.interrupted else deadline,
+        progress,
+        plain,
+    )
+    try:
+        best = replace(_run(job), interrupted=plain.interrupted)
+    except KeyboardInterrupt:
+        job.deadline, job.progress = Deadline.after(0), silent
+        best = replace(_run(job), interrupted=True)
+
+    bound = count_bound(job)
+    if best.assignment.min() >= 0:
+        optimal = len(best.centers_m) <= bound
+    else:
+        optimal = job.weight(best.assignment) >= job.weight_bound * (1 - 1e-12)
+        optimal = optimal and not screening.borderline
+    assignment[screening.servable] = best.assignment
+    sizes = np.bincount(assignment + 1, minlength=len(best.centers_m) + 1)[1:]
+    roles = tuple("cell" if size else "relay" for size in sizes.tolist())
+    return replace(best, assignment=assignment, lower_bound=bound, optimal=optimal, roles=roles)
+
+
+def _narrowed(problem: Problem, servable: Bools) -> Problem:
+    """Only the servable terminals, and no capacity that their weights cannot add up to."""
+    weights, capacity = loads_of(problem)[servable], problem.capacity
+    if capacity is not None and capacity >= weights.sum():
+        capacity = None
+    elif capacity is not None:
+        lightest = weights[weights > 0].min()
+        for step in (lightest, 1.0):
+            if not (weights % step).any():
+                capacity = math.floor(capacity / step * (1 + 1e-14)) * step
+                break
+    return replace(problem, points_m=problem.points_m[servable], weights=weights, capacity=capacity)
+
+
+def _plain_cover(
+    problem: Problem, method: str, seed: int, deadline: Deadline, progress: Progress
+) -> Placement:
+    """The method's own cover; but the spiral's where a long search would be thrown away."""
+    bare = Problem(problem.points_m, problem.radius_m, problem.bound_radius_m)
+    if method in ("best", "exact") and (problem.capacity or problem.max_uavs):
+        quick = cover(bare, "spiral", seed, None, progress)
+        count = len(quick.centers_m)
+        crowded = loads_of(problem).sum() > count * (problem.capacity or math.inf)
+        short_fleet = quick.lower_bound > (problem.max_uavs or math.inf)
+        if quick.interrupted or crowded or (short_fleet and count > _LARGE_COVER):
+            return quick
+        method = "best" if short_fleet or problem.capacity else method
+    return cover(bare, method, seed, deadline.left_s / 3 if deadline.limited else None, progress)
+
+
+def _run(job: Job) -> Placement:
+    """Run again after the deadline, this finishes quickly from what the job already holds."""
+    problem, fleet = job.problem, job.problem.max_uavs or math.inf
+    job.progress("placing under the limits")
+    job.cells = job.cells or first_cells(job)
+    if count_bound(job) <= fleet:
+        more = problem.max_uavs or problem.backhaul or problem.previous_m is not None
+        improve_cells(job, job.deadline.share(0.4 if more else 1.0))
+
+    covers, earlier = [job.cells], None
+    previous_m = problem.previous_m
+    if previous_m is not None and len(previous_m) and job.can_seat(len(previous_m)):
+        earlier = earlier_cells(job, previous_m)
+        covers.insert(0, mended(job, previous_m, earlier, job.deadline.share(0.5)))
+    if count_bound(job) <= fleet:
+        _serve_all(job, covers)
+    if problem.max_uavs is None:
+        assert job.best is not None
+        return job.best
+
+    full = job.best
+    if full is None or full.assignment.min() < 0:
+        full = short.serve_most(job, problem.max_uavs, covers, earlier, job.deadline.share(0.85))
+    assert job.best is not None
+    return replace(job.best, coverage_curve=coverage_curve(job, job.best, full))
+
+
+def _serve_all(job: Job, covers: list[Cells]) -> None:
+    problem, drafts, errors = job.problem, [], []
+    for cells in covers:
+        try:
+            drafts.append(realise(job, cells))
+            consider(job, drafts[-1])
+        except MbsplanError as error:
+            errors.append(error)
+    if not drafts and problem.max_uavs is None:
+        raise errors[-1]
+    # A replanned network is searched afresh only if the fleet cannot hold it.
+    settled = problem.previous_m is not None and job.best and job.best.assignment.min() >= 0
+    if problem.backhaul and drafts and not settled:
+        share = 0.5 if problem.max_uavs else 1.0
+        improve_network(job, problem.backhaul, drafts[-1], job.deadline.share(share))
