@@ -196,6 +196,11 @@ class Scenario:
         return self.separation_m + 2 * TRACKING_ERROR_M
 
     @property
+    def pad_spacing_m(self) -> float:
+        """Leaves a lane between two pads."""
+        return 2.3 * self.gap_m + 0.1
+
+    @property
     def usable_endurance_s(self) -> float:
         return self.endurance_s * (1 - self.reserve_percent / 100)
 

@@ -10,6 +10,7 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import counted, listing
 from mbsplan.flight.ground import Ground
 from mbsplan.flight.items import Mission
+from mbsplan.flight.links import ANTENNA_HEIGHT_M, sees
 from mbsplan.flight.path import Path, trace
 from mbsplan.flight.plan import Check, Plan
 from mbsplan.flight.timing import flight_times
@@ -63,18 +64,33 @@ def _coverage(plan: Plan, stations: Floats) -> Check:
     )
 
 
-def _backhaul(plan: Plan, stations: Floats, range_m: float) -> Check:
+def _next_hops(plan: Plan, stations: Floats) -> Floats:
     by_id = {uav.id: station for uav, station in zip(plan.uavs, stations, strict=True)}
-    sites = plan.coverage.sites
-    ends = np.array(
+    sites = [(site.lat, site.lon, site.alt_amsl_m or 0.0) for site in plan.coverage.sites]
+    return np.array(
         [
-            by_id[station.uplink_uav_id]
-            if station.uplink_uav_id is not None
-            else (site.lat, site.lon, Ground.of(plan).height_amsl_m(site.lat, site.lon)[0])
-            for station in plan.stations
-            for site in [sites[station.uplink_site or 0]]
+            sites[s.uplink_site or 0] if s.uplink_uav_id is None else by_id[s.uplink_uav_id]
+            for s in plan.stations
         ]
     )
+
+
+def blocked_hops(plan: Plan) -> list[str]:
+    """The UAVs whose next backhaul hop the terrain hides."""
+    terrain = plan.scenario.terrain
+    if terrain is None or plan.scenario.backhaul_range_m is None:
+        return []
+    lat, lon = np.array([(station.lat, station.lon) for station in plan.stations]).T
+    stations = np.c_[lat, lon, terrain.height_amsl_m(lat, lon) + plan.scenario.altitude_m]
+    return [
+        uav.name
+        for uav, near, far in zip(plan.uavs, stations, _next_hops(plan, stations), strict=True)
+        if not sees(terrain, tuple(near), far[:1], far[1:2], far[2:] + ANTENNA_HEIGHT_M)[0]
+    ]
+
+
+def _backhaul(plan: Plan, stations: Floats, range_m: float) -> Check:
+    ends = _next_hops(plan, stations)
     ground_m = distance_m(stations[:, 0], stations[:, 1], ends[:, 0], ends[:, 1])
     hops_m = np.hypot(ground_m, stations[:, 2] - ends[:, 2])
     detail = (

@@ -60,13 +60,11 @@ def merged(zones: Sequence[Zone], frame: LocalFrame) -> Any:
     return shapely.union_all([shapely.Polygon(), *(outline(zone, frame) for zone in zones)])
 
 
-def grown(area: Any, distance_m: float, tolerance_m: float = 0.0) -> Any:
-    """An area with few corners that holds everything within ``distance_m`` of the given one."""
-    # Buffering may shave a hundredth of the distance off shallow dents.
-    wide = area.simplify(tolerance_m).buffer(
-        1.012 * (distance_m + tolerance_m), join_style="mitre", mitre_limit=2
-    )
-    return wide.simplify(0.001 * distance_m)
+def grown(area: Any, distance_m: float) -> Any:
+    """An area that holds everything within ``distance_m`` of the given one, and little more."""
+    # A buffer's arcs are chords, and it may smooth its input by a hundredth of the distance.
+    slack_m = 0.005 * distance_m
+    return area.simplify(slack_m).buffer(1.03 * distance_m, quad_segs=8)
 
 
 def footprints(segments_m: Floats) -> Any:

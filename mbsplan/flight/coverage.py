@@ -1,0 +1,233 @@
+"""From a scenario to stations on the ellipsoid, and the terminals that each really serves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mbsplan.arrays import Floats, Ints, frozen
+from mbsplan.errors import InputError, MbsplanError, counted, listing
+from mbsplan.flight.links import Links, judge_links
+from mbsplan.flight.plan import Coverage, Station, Unserved
+from mbsplan.flight.region import Region, survey
+from mbsplan.flight.scenario import Scenario
+from mbsplan.geo.frame import ROUNDING_M, LocalFrame, distance_m
+from mbsplan.geo.position import Position
+from mbsplan.placement.model import Backhaul, Placement, Problem
+from mbsplan.placement.solve import solve
+from mbsplan.progress import Progress, silent
+from mbsplan.radio.budget import LinkBudget, link_budget
+
+_EXPLANATIONS = {
+    "fleet": "the fleet is too small",
+    "capacity": "too heavy for one UAV's capacity",
+    "no-fly": "out of range of all the airspace that the no-fly zones leave open",
+    "backhaul": "no chain of relays reaches them",
+    "hidden": "the terrain hides them from every station in range",
+    "range": "out of range once the terrain's heights are counted",
+}
+_BACKHAUL_TRIES = 6
+
+
+def plan_coverage(scenario: Scenario, *, progress: Progress = silent) -> Coverage:
+    """Place the stations, without planning any flight.
+
+    Every served terminal is within the radius, less the position error, of its station: on the
+    ellipsoid, and after rounding to MAVLink's 1e-7 degrees.
+    """
+    return cover_region(scenario, survey(scenario), progress)
+
+
+def cover_region(scenario: Scenario, region: Region, progress: Progress) -> Coverage:
+    terminals = scenario.terminals
+    link = link_budget(scenario.altitude_m, **scenario.options("radio"))
+    unknown = np.flatnonzero(np.isnan(region.ground.height_amsl_m(terminals.lat, terminals.lon)))
+    if len(unknown):
+        names = [terminals.label(int(row)) for row in unknown[:5]] + [""] * (len(unknown) - 5)
+        raise region.ground.missing(f"at {counted(len(unknown), 'terminal')}: {listing(names, 5)}")
+    problem, placement = _place(scenario, region, link, progress)
+    reasons = {}
+    if (placement.assignment < 0).any():
+        from mbsplan.placement.limits.reasons import why_unserved
+
+        reasons = why_unserved(problem, placement)
+    if not (placement.assignment >= 0).any():
+        causes = "; ".join(_EXPLANATIONS[reason] for reason in reasons)
+        raise MbsplanError(f"no terminal can be served ({causes}); ease that limit")
+
+    places = _places(scenario, region, placement)
+    assignment, lost = _serve(scenario, link, places, placement)
+    ids = _ids(scenario, placement)
+    stations = tuple(_stations(scenario, link, placement, places, ids, assignment))
+    order = np.argsort(ids)
+    spiral = np.empty((0, 2)) if placement.spiral_m is None else placement.spiral_m
+    return Coverage(
+        link,
+        region.sites,
+        tuple(stations[index] for index in order),
+        frozen(np.append(np.argsort(order), -1)[assignment], np.int64),
+        tuple(
+            Unserved(reason, _EXPLANATIONS[reason], tuple(rows.tolist()))
+            for reason, rows in (reasons | lost).items()
+            if len(rows)
+        ),
+        placement.lower_bound,
+        placement.optimal,
+        tuple(map(tuple, np.transpose(region.frame.to_wgs84(spiral)).round(7).tolist())),
+        placement.coverage_curve,
+        tuple(sorted({earlier.id for earlier in scenario.previous} - set(ids))),
+        (*link.warnings, *["The search was interrupted."] * placement.interrupted),
+    )
+
+
+def _place(
+    scenario: Scenario, region: Region, link: LinkBudget, progress: Progress
+) -> tuple[Problem, Placement]:
+    reach_m = link.radius_m - scenario.position_error_m
+    if reach_m < 10 * ROUNDING_M:
+        raise InputError(
+            f"a radius of {link.radius_m:,.1f} m leaves nothing after the position error of "
+            f"{scenario.position_error_m:g} m; raise the radius or lower --position-error"
+        )
+    terminals, previous = scenario.terminals, [earlier.station for earlier in scenario.previous]
+    problem = Problem(
+        region.frame.to_local(terminals.lat, terminals.lon),
+        (reach_m - ROUNDING_M) * LocalFrame.least_scale(region.extent_m + reach_m),
+        bound_radius_m=reach_m,
+        weights=terminals.weights,
+        max_uavs=scenario.max_uavs,
+        capacity=scenario.capacity,
+        keep_out=region.keep_out,
+        spacing_m=scenario.gap_m + 0.3,
+        preferred_spacing_m=scenario.pad_spacing_m,
+        previous_m=region.local_m(previous) if previous else None,
+    )
+    search = scenario.method, scenario.seed, scenario.time_limit_s, progress
+    if scenario.backhaul_range_m is None:
+        return problem, solve(problem, *search)
+
+    # Hops are planned in the plane. Where the terrain steepens one too much, all are cut shorter.
+    slack_m = scenario.position_error_m + ROUNDING_M
+    ranges_m = scenario.backhaul_range_m - np.array([2, 1]) * slack_m
+    rises_m, bound = np.array([0.0, scenario.altitude_m]), None
+    sites_m = region.local_m(region.sites)
+    scale = LocalFrame.least_scale(max(region.extent_m + reach_m, np.hypot(*sites_m.T).max()))
+    for _ in range(_BACKHAUL_TRIES):
+        if (ranges_m <= rises_m).any():
+            break
+        hop_m, site_hop_m = np.sqrt(ranges_m**2 - rises_m**2) * scale
+        problem = replace(problem, backhaul=Backhaul(hop_m, sites_m, site_hop_m))
+        placement = solve(problem, *search)
+        if bound is not None:
+            placement = replace(placement, lower_bound=bound, optimal=False)
+        bound = placement.lower_bound
+        to_site = (np.array(placement.uplinks) < 0).astype(int)
+        ground_m, rise_m = _hops_m(scenario, region, placement)
+        too_long = np.hypot(ground_m, rise_m) > ranges_m[to_site] + 2 * ROUNDING_M
+        if not too_long.any():
+            return problem, placement
+        np.maximum.at(rises_m, to_site[too_long], 1.1 * rise_m[too_long])
+    raise MbsplanError(
+        f"hops of {scenario.backhaul_range_m:g} m cannot span a difference in height of "
+        f"{rises_m.max():,.0f} m and the position error; raise --backhaul-range or lower --altitude"
+    )
+
+
+def _hops_m(scenario: Scenario, region: Region, placement: Placement) -> tuple[Floats, Floats]:
+    """For each station, how far off its next hop is along the ground, and in height."""
+    sites = [region.on_ground(site) for site in reversed(region.sites)]
+    ends = np.vstack(
+        [_places(scenario, region, placement), [(s.lat, s.lon, s.alt_amsl_m) for s in sites]]
+    )
+    near, far = ends[: len(placement.uplinks)], ends[list(placement.uplinks)]
+    return distance_m(near[:, 0], near[:, 1], far[:, 0], far[:, 1]), abs(near - far)[:, 2]
+
+
+def _places(scenario: Scenario, region: Region, placement: Placement) -> Floats:
+    """Latitude, longitude and height above sea level of each station."""
+    positions = [region.position(center) for center in placement.centers_m]
+    lat, lon = np.array([(p.lat, p.lon) for p in positions]).reshape(-1, 2).T
+    ground_m = region.ground.height_amsl_m(lat, lon)
+    if np.isnan(ground_m).any():
+        raise region.ground.missing(f"at the station {positions[np.isnan(ground_m).argmax()]}")
+    return np.column_stack([lat, lon, ground_m + scenario.altitude_m])
+
+
+def _links(scenario: Scenario, link: LinkBudget, place: Floats, rows: Ints) -> Links:
+    lat, lon = scenario.terminals.lat[rows], scenario.terminals.lon[rows]
+    uav = place[0], place[1], place[2]
+    return judge_links(link, scenario.terrain, uav, lat, lon, scenario.position_error_m)
+
+
+def _members(assignment: Ints, count: int) -> list[Ints]:
+    order = np.argsort(assignment, kind="stable")
+    return np.split(order, np.searchsorted(assignment[order], np.arange(count)))[1:]
+
+
+def _serve(
+    scenario: Scenario, link: LinkBudget, places: Floats, placement: Placement
+) -> tuple[Ints, dict[str, Ints]]:
+    """Check every link. A terminal that the terrain cuts off moves to another station, or is lost."""
+    assignment, weights = placement.assignment.copy(), scenario.terminals.weights
+    hidden = np.zeros(len(assignment), bool)
+    for place, rows in zip(places, _members(placement.assignment, len(places)), strict=True):
+        links = _links(scenario, link, place, rows)
+        if (links.ground_m > link.radius_m - scenario.position_error_m).any():
+            raise MbsplanError(
+                f"{scenario.terminals.label(int(rows[links.ground_m.argmax()]))} is out of its "
+                "station's range, which is a fault in mbsplan; try another --seed, and report it"
+            )
+        if scenario.terrain is not None:
+            assignment[rows[~links.hold]], hidden[rows] = -1, ~links.in_sight
+    lost = np.flatnonzero(assignment != placement.assignment)
+    for index, place in enumerate(places):
+        if len(lost) and placement.roles[index] == "cell":
+            links = _links(scenario, link, place, lost)
+            hidden[lost] |= ~links.in_sight
+            room = (scenario.capacity or math.inf) - weights[assignment == index].sum()
+            for row in lost[links.hold]:
+                if weights[row] <= room:
+                    assignment[row], room = index, room - weights[row]
+            lost = lost[assignment[lost] < 0]
+    return assignment, {"hidden": lost[hidden[lost]], "range": lost[~hidden[lost]]}
+
+
+def _ids(scenario: Scenario, placement: Placement) -> list[int]:
+    """A UAV of the earlier plan keeps its id, and no new one takes an id of that plan."""
+    ids, last = [], max((earlier.id for earlier in scenario.previous), default=0)
+    for index in placement.previous or [-1] * len(placement.centers_m):
+        last += index < 0
+        ids.append(last if index < 0 else scenario.previous[index].id)
+    return ids
+
+
+def _stations(
+    scenario: Scenario,
+    link: LinkBudget,
+    placement: Placement,
+    places: Floats,
+    ids: list[int],
+    assignment: Ints,
+) -> Iterator[Station]:
+    earlier: dict[int, Position] = {uav.id: uav.station for uav in scenario.previous}
+    for index, rows in enumerate(_members(assignment, len(places))):
+        lat, lon, _ = places[index].tolist()
+        links, before = _links(scenario, link, places[index], rows), earlier.get(ids[index])
+        uplink = placement.uplinks[index] if placement.uplinks else None
+        yield Station(
+            ids[index],
+            lat,
+            lon,
+            placement.roles[index],
+            placement.channels[index],
+            len(rows),
+            float(scenario.terminals.weights[rows].sum()),
+            round(float(links.ground_m.max(initial=0)), 2),
+            round(float(links.spare_db.min()), 2) + 0.0 if len(rows) else None,
+            ids[uplink] if uplink is not None and uplink >= 0 else None,
+            -1 - uplink if uplink is not None and uplink < 0 else None,
+            round(float(distance_m(lat, lon, before.lat, before.lon)), 2) if before else None,
+        )
