@@ -10,14 +10,18 @@ from pathlib import Path
 from mbsplan.errors import InputError, MbsplanError
 from mbsplan.export.assignment import render_assignment
 from mbsplan.export.geojson import render_geojson
+from mbsplan.export.kml import render_kml
 from mbsplan.export.manifest import digest, read_manifest, replace_files
 from mbsplan.export.plan_file import read_plan, render_plan
 from mbsplan.export.qgc import render_qgc_plan
+from mbsplan.export.report.page import render_report
+from mbsplan.export.scene import Scene
 from mbsplan.export.transaction import transaction
 from mbsplan.export.verdict_file import read_verdict, render_tracks, render_verdict
 from mbsplan.export.waypoints import read_waypoints, render_waypoints
 from mbsplan.flight.items import Mission
 from mbsplan.flight.plan import Plan
+from mbsplan.flight.safety import require_safe
 from mbsplan.flight.verdict import Verdict
 
 PLAN = "plan.json"
@@ -34,29 +38,35 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
     An earlier plan there is replaced. A file in the way that was edited, or that mbsplan did not
     write, is renamed to ``NAME.bak``; the messages returned say which.
     """
-    from mbsplan.flight.safety import require_safe
-
     require_safe(plan, {uav.id: uav.mission for uav in plan.uavs})
-    files = {}
+    scene, files = Scene(plan), {}
     for uav in plan.uavs:
         files[uav.mission_file] = render_waypoints(uav.mission)
         files[f"{uav.name}.plan"] = render_qgc_plan(uav.mission, uav.fence, plan.scenario.speed_m_s)
-    files["plan.geojson"] = render_geojson(plan)
+    files["plan.geojson"] = render_geojson(scene)
+    files["plan.kml"] = render_kml(scene)
     files["assignment.csv"] = render_assignment(plan)
+    files[REPORT] = render_report(scene)
     files[PLAN] = render_plan(plan)
     with transaction(Path(folder)) as change:
-        return replace_files(change, files, drop=_left_over(change.folder, files))
+        left_over, strays = _others(change.folder, files)
+        messages = replace_files(change, files, drop=left_over)
+    return messages + tuple(f"{Path(folder, name)} is not part of this plan" for name in strays)
 
 
-def _left_over(folder: Path, current: Collection[str]) -> list[str]:
-    """Files that could be taken for part of the new plan, but are not."""
-    ours = read_manifest(folder) or {}
-    return sorted(
+def _others(folder: Path, current: Collection[str]) -> tuple[list[str], list[str]]:
+    """Files that could be taken for the new plan's: an earlier plan's, and the user's own."""
+    present = sorted(path.name for path in folder.iterdir() if path.name.lower() not in current)
+    missions = [name for name in present if _MISSION.fullmatch(name)]
+    ours: Collection[str] | None = read_manifest(folder)
+    if ours is None:  # With the list lost, any of them may be the earlier plan's.
+        ours = present if (folder / PLAN).exists() else ()
+    left_over = [
         name
-        for name in (path.name for path in folder.iterdir())
-        if _MISSION.fullmatch(name) or name == VERDICT or (name == TRACKS and name in ours)
-        if name.lower() not in current
-    )
+        for name in present
+        if name == VERDICT or (name in ours and (name in missions or name == TRACKS))
+    ]
+    return left_over, [name for name in missions if name not in left_over]
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
@@ -82,13 +92,18 @@ def load_missions(folder: str | os.PathLike[str], plan: Plan) -> dict[int, Missi
 
 def save_verdict(folder: str | os.PathLike[str], plan: Plan, verdict: Verdict) -> tuple[str, ...]:
     """Write a verdict and its tracks and redraw the report, in the manner of ``save_plan``."""
-    files = {TRACKS: render_tracks(verdict.tracks)}
     with transaction(_folder(folder)) as change:
         if render_plan(load_plan(change.folder)) != render_plan(plan):
             raise MbsplanError(
                 f"{change.folder} now holds another plan than the one flown; verify it again"
             )
-        files[VERDICT] = render_verdict(verdict, _flown_digests(change.folder, plan))
+        flown = load_missions(change.folder, plan)
+        edited = [uav.mission_file for uav in plan.uavs if flown[uav.id] != uav.mission]
+        files = {
+            REPORT: render_report(Scene(plan), verdict, edited=edited),
+            TRACKS: render_tracks(verdict.tracks),
+            VERDICT: render_verdict(verdict, _flown_digests(change.folder, plan)),
+        }
         return replace_files(change, files)
 
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, groupby
 
-from mbsplan.export import geometry
+from mbsplan.export import geometry, words
 from mbsplan.export.assignment import unserved_reasons
-from mbsplan.flight.items import Command
-from mbsplan.flight.plan import Plan, Station, Uav, uav_name
+from mbsplan.export.scene import Place, Scene
+from mbsplan.flight.plan import Plan, uav_name
 from mbsplan.geo.position import LatLon
 
 
-def render_geojson(plan: Plan) -> str:
+def render_geojson(scene: Scene) -> str:
     """One feature a line, areas first so that viewers draw the points on top."""
-    features = chain(_areas(plan), _lines(plan), _terminals(plan), _points(plan))
+    features = chain(_areas(scene), _lines(scene), _terminals(scene.plan), _points(scene.plan))
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
 
 
@@ -24,8 +24,9 @@ def _feature(shape: geometry.Geometry, kind: str, **properties: object) -> str:
     return json.dumps(feature, allow_nan=False)
 
 
-def _areas(plan: Plan) -> Iterator[str]:
-    for boundary in dict.fromkeys(uav.fence.boundary for uav in plan.uavs if uav.fence.boundary):
+def _areas(scene: Scene) -> Iterator[str]:
+    plan = scene.plan
+    for boundary in scene.boundaries:
         yield _feature(geometry.geodesic_polygon(boundary), "fence")
     for zone in plan.scenario.no_fly:
         yield _feature(geometry.polygon(zone.shell, zone.holes), "no-fly", name=zone.name)
@@ -40,9 +41,9 @@ def _areas(plan: Plan) -> Iterator[str]:
             )
 
 
-def _lines(plan: Plan) -> Iterator[str]:
-    for uav, station in zip(plan.uavs, plan.stations, strict=True):
-        if len(places := _way_out(uav)) > 1:
+def _lines(scene: Scene) -> Iterator[str]:
+    for index, (uav, station) in enumerate(zip(scene.plan.uavs, scene.plan.stations, strict=True)):
+        if len(places := _ground_track(scene.path_places[index])) > 1:
             yield _feature(
                 geometry.line(places),
                 "path",
@@ -50,36 +51,19 @@ def _lines(plan: Plan) -> Iterator[str]:
                 length_m=round(uav.path_m, 1),
                 transit_agl_m=round(uav.transit_agl_m, 1),
             )
-        hop = _next_hop(plan, station)
-        if hop and hop[1] != (station.lat, station.lon):
-            link = geometry.line([(station.lat, station.lon), hop[1]])
-            yield _feature(link, "backhaul", uav=uav.name, to=hop[0])
+        end = scene.uplink_places[index]
+        if end and len(places := _ground_track([scene.station_places[index], end])) > 1:
+            to = words.uplink_name(station)
+            yield _feature(geometry.line(places), "backhaul", uav=uav.name, to=to)
 
 
-def _way_out(uav: Uav) -> list[LatLon]:
-    """The ground track from the pad to the station. The way back is the same."""
-    places: list[LatLon] = []
-    for item in uav.mission:
-        if (item.lat_e7 or item.lon_e7) and places[-1:] != [(item.lat, item.lon)]:
-            places.append((item.lat, item.lon))
-        if item.command == Command.NAV_LOITER_TIME:
-            break
-    return places
-
-
-def _next_hop(plan: Plan, station: Station) -> tuple[str, LatLon] | None:
-    if station.uplink_uav_id is not None:
-        other = next(s for s in plan.stations if s.uav_id == station.uplink_uav_id)
-        return uav_name(other.uav_id), (other.lat, other.lon)
-    if station.uplink_site is not None:
-        site = plan.coverage.sites[station.uplink_site]
-        return f"site {station.uplink_site + 1}", (site.lat, site.lon)
-    return None
+def _ground_track(places: list[Place]) -> list[LatLon]:
+    return [place for place, _ in groupby((lat, lon) for lat, lon, _ in places)]
 
 
 def _points(plan: Plan) -> Iterator[str]:
-    for number, site in enumerate(plan.coverage.sites, 1):
-        yield _feature(geometry.point(site.lat, site.lon), "site", name=f"site {number}")
+    for index, site in enumerate(plan.coverage.sites):
+        yield _feature(geometry.point(site.lat, site.lon), "site", name=words.site_name(index))
     for uav, station in zip(plan.uavs, plan.stations, strict=True):
         yield _feature(
             geometry.point(uav.pad.lat, uav.pad.lon),

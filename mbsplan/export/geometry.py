@@ -9,9 +9,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import shapely
 from pyproj import Geod
 
 from mbsplan.arrays import Floats
+from mbsplan.flight.zones import polygons
 from mbsplan.geo.position import LatLon, Ring
 
 Geometry = dict[str, Any]
@@ -108,17 +110,11 @@ def _closed(corners: Ring) -> Floats:
 
 
 def _cut(rings: list[Floats]) -> list[list[Floats]]:
-    import shapely
-
     def on_the_map(ring: Floats) -> Any:
         shifted = (shapely.Polygon(np.add(ring, (east, 0))) for east in (-360, 0, 360))
         copies = [part for copy in shifted for part in polygons(shapely.make_valid(copy))]
         whole = shapely.union_all(copies, grid_size=1e-7)
         return shapely.union_all(polygons(whole.intersection(shapely.box(-180, -90, 180, 90))))
-
-    def polygons(shape: Any) -> list[Any]:
-        pieces = shapely.get_parts(shapely.get_parts(shape))
-        return [piece for piece in pieces if piece.geom_type == "Polygon" and not piece.is_empty]
 
     shape = on_the_map(rings[0])
     for hole in rings[1:]:

@@ -118,14 +118,14 @@ def _lock(stage: Path) -> None:
         with suppress(FileExistsError):
             stage.mkdir()
             return
-        if time.monotonic() > deadline:
+        with suppress(FileNotFoundError):
+            if time.time() - stage.stat().st_mtime > ABANDONED_AFTER_S:
+                _remove(stage)
+        if time.monotonic() > deadline and os.path.lexists(stage):
             raise MbsplanError(
                 f"another mbsplan is writing to {stage.parent}; try again, or delete {stage} if "
                 "none is running"
             )
-        with suppress(FileNotFoundError):
-            if time.time() - stage.stat().st_mtime > ABANDONED_AFTER_S:
-                _remove(stage)
         time.sleep(0.05)
 
 

@@ -1,0 +1,44 @@
+// The plan as the page carries it. Positions are metres east and north of `origin`.
+
+function unpack(text, Type) {
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Type(bytes.buffer);
+}
+
+function unpackMetres(text) {
+  return Float64Array.from(unpack(text, Int32Array), (centimetres) => centimetres / 100);
+}
+
+function readPlan() {
+  const plan = JSON.parse(document.getElementById("plan-data").textContent);
+  const { terminals } = plan;
+  terminals.x = unpackMetres(terminals.x);
+  terminals.y = unpackMetres(terminals.y);
+  // An index into `uavs`; for a terminal left out, -1 less its index into `reasons`.
+  terminals.station = unpack(terminals.station, Int32Array);
+  terminals.weights &&= unpack(terminals.weights, Float64Array);
+  terminals.rows &&= unpack(terminals.rows, Int32Array);
+  terminals.count = terminals.x.length;
+  terminals.leftOut = [...terminals.station.keys()].filter((i) => terminals.station[i] < 0);
+  for (const uav of plan.uavs) uav.style = plan.styles[uav.style];
+  return plan;
+}
+
+// As mbsplan's messages name it, so that it can be found in its file.
+function terminalLabel({ names, rows, rowKind }, i) {
+  const place = rows ? `${rowKind} ${rows[i]}` : `terminal ${i + 1}`;
+  return names?.[i].trim() ? `${names[i]} (${place})` : place[0].toUpperCase() + place.slice(1);
+}
+
+const byId = (id) => document.getElementById(id);
+const grouped = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 2 });
+const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+
+function clock(seconds) {
+  const whole = Math.round(seconds);
+  const two = (number) => String(number).padStart(2, "0");
+  const tail = `${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
+  return whole < 3600 ? tail : `${Math.floor(whole / 3600)}:${tail}`;
+}

@@ -1,0 +1,141 @@
+// What is under the pointer, in words. A find is { lines, uav }: the first line is its name.
+
+const REACH_PIXELS = 11;
+
+function nearestOf(count, gapOf, reach) {
+  let best = -1;
+  for (let i = 0; i < count; i++) {
+    const gap = gapOf(i);
+    if (gap < reach) [best, reach] = [i, gap];
+  }
+  return best;
+}
+
+function gapToLine(line, [x, y]) {
+  let least = Infinity;
+  for (let k = 1; k < line.length; k++) {
+    const [[x0, y0], [x1, y1]] = [line[k - 1], line[k]];
+    const [dx, dy] = [x1 - x0, y1 - y0];
+    const share = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+    least = Math.min(least, Math.hypot(x0 + share * dx - x, y0 + share * dy - y));
+  }
+  return least;
+}
+
+function isInside(rings, [x, y]) {
+  let inside = false;
+  for (const ring of rings) {
+    ring.forEach(([x1, y1], k) => {
+      const [x0, y0] = ring.at(k - 1);
+      if (y0 > y !== y1 > y && x < x0 + ((y - y0) / (y1 - y0)) * (x1 - x0)) inside = !inside;
+    });
+  }
+  return inside;
+}
+
+class Finder {
+  constructor(map, pixel) {
+    Object.assign(this, { map, plan: map.plan });
+    this.point = map.view.toGround(...pixel);
+    this.reach = REACH_PIXELS / map.view.scale;
+  }
+
+  find() {
+    const shows = (layer) => this.map.shows(layer);
+    return (
+      (this.map.replay && this.aircraft()) ||
+      this.station() ||
+      (shows("pads") && this.pad()) ||
+      this.terminal() ||
+      (shows("changes") && this.earlier()) ||
+      (shows("spiral") && this.spiral()) ||
+      (shows("backhaul") && this.line((uav) => (uav.uplink ? [uav.at, uav.uplink] : []), "hop")) ||
+      (shows("corridors") && this.line((uav) => uav.path, "corridor")) ||
+      (shows("zones") && this.zone())
+    );
+  }
+
+  nearest(points) {
+    const [x, y] = this.point;
+    const gapOf = (i) => (points[i] ? Math.hypot(points[i][0] - x, points[i][1] - y) : Infinity);
+    return nearestOf(points.length, gapOf, this.reach);
+  }
+
+  about(uav, topic) {
+    return uav >= 0 && { uav, lines: this.plan.uavs[uav].about[topic] };
+  }
+
+  aircraft() {
+    const { flights, time } = this.map.replay;
+    const uav = this.nearest(flights.map((flight) => (flight?.airborne || flight?.lost) && flight.at));
+    if (uav < 0) return null;
+    const { serving, lost, height } = flights[uav];
+    const [name, ...facts] = this.plan.uavs[uav].about.station;
+    const state = lost ? "Telemetry ended here" : `${serving ? "On station" : "In flight"} at T+${clock(time)}`;
+    return { uav, lines: [name, `${state}, ${Math.round(height)} m above its pad`, ...(serving ? facts : [])] };
+  }
+
+  station() {
+    return this.about(this.nearest(this.map.badges.map((place) => this.map.view.toGround(...place))), "station");
+  }
+
+  pad() {
+    const site = !padsAreApart(this.map) && this.plan.sites[this.nearest(this.plan.sites.map(({ at }) => at))];
+    return site ? { lines: site.about } : this.about(this.nearest(this.plan.uavs.map((uav) => uav.path[0])), "pad");
+  }
+
+  terminal() {
+    const { x, y, station, count } = this.plan.terminals;
+    const [east, north] = this.point;
+    const showsServed = this.map.shows("terminals");
+    const gapOf = (k) => (showsServed || station[k] < 0 ? (x[k] - east) ** 2 + (y[k] - north) ** 2 : Infinity);
+    const i = nearestOf(count, gapOf, this.reach ** 2);
+    return i >= 0 && this.aboutTerminal(i);
+  }
+
+  aboutTerminal(i) {
+    const { x, y, station, weights } = this.plan.terminals;
+    const uav = this.plan.uavs[station[i]];
+    const lines = [
+      terminalLabel(this.plan.terminals, i),
+      uav
+        ? `Served by ${uav.name}, ${grouped(Math.round(Math.hypot(x[i] - uav.at[0], y[i] - uav.at[1])))} m away`
+        : `Not covered: ${this.plan.reasons[-1 - station[i]]}`,
+      ...(weights ? [`Weight ${grouped(weights[i])}`] : []),
+      this.map.globe.toDegrees(x[i], y[i]).map((degrees) => degrees.toFixed(6)).join(", "),
+    ];
+    return { uav: uav && station[i], lines };
+  }
+
+  earlier() {
+    const station = this.plan.earlier[this.nearest(this.plan.earlier.map(({ at }) => at))];
+    return station && { lines: station.about };
+  }
+
+  spiral() {
+    const step = this.nearest(this.plan.spiral);
+    return step >= 0 && { lines: [`Spiral station ${step + 1} of ${this.plan.spiral.length}`] };
+  }
+
+  line(lineOf, topic) {
+    const { uavs } = this.plan;
+    return this.about(nearestOf(uavs.length, (i) => gapToLine(lineOf(uavs[i]), this.point), this.reach / 2), topic);
+  }
+
+  zone() {
+    const zone = this.plan.zones.find(({ rings }) => isInside(rings, this.point));
+    return zone && { lines: [zone.name, "No-fly zone"] };
+  }
+}
+
+function showTip(view, found, pixel) {
+  const tip = byId("tip");
+  tip.hidden = !found;
+  if (!found) return;
+  const rows = found.lines.map((line) => Object.assign(document.createElement("div"), { textContent: line }));
+  tip.replaceChildren(...rows);
+  const beside = (at, size, room) => clamp(at + 14 + size < room ? at + 14 : at - 14 - size, 2, room - size - 2);
+  const left = beside(pixel[0], tip.offsetWidth, view.width);
+  const top = beside(pixel[1], tip.offsetHeight, view.height);
+  tip.style.transform = `translate(${Math.round(left)}px, ${Math.round(top)}px)`;
+}
