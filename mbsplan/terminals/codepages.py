@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import pairwise
 
 # Each page with the letters that its languages use most. The first wins a tie.
 _PAGES = {
@@ -77,10 +78,7 @@ def _fit(word: str, letters: str) -> float:
     if (len(foreign) > 2 and not has_ascii) if latin else has_ascii:
         return -len(foreign)
     plain = word.replace("ß", "")
-    if any(
-        a.islower() and b.isupper() and not (a + b).isascii()
-        for a, b in zip(plain, plain[1:], strict=False)
-    ):
+    if any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(plain)):
         return -len(foreign)
     caseless = letters[0].upper() == letters[0].lower()
     weight = 0.9 if caseless else 0.7 if len(foreign) > 2 and word.isupper() and not latin else 1

@@ -143,7 +143,7 @@ def _note_crs(value: Any, systems: set[str]) -> None:
 def flattened(record: Mapping[Any, Any], depth: int = 0) -> dict[str, Any]:
     """Fields, with those of inner objects as ``outer.inner``."""
     check_nesting(depth)
-    fields = {}
+    fields: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, Mapping) and not _is_geometry(value):
             fields |= {f"{key}.{k}": v for k, v in flattened(value, depth + 1).items()}

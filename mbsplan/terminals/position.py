@@ -16,8 +16,8 @@ _D = r"[-+]?\d+\.\d+"
 _PLAIN = re.compile(rf"({_D})(?:, ?| )({_D})")
 _X_FIRST = (
     re.compile(
-        rf"(?:SRID=(?P<srid>\d+); ?)?(?:MULTI)?POINT ?(?P<dims>ZM|Z|M)? ?\(+ ?(?P<x>{_N}) (?P<y>{_N})"
-        rf"(?: (?P<z>{_N}))?(?: {_N})? ?\)+",
+        rf"(?:SRID=(?P<srid>\d+); ?)?(?:MULTI)?POINT ?(?P<dims>ZM|Z|M)? ?\(+ ?"
+        rf"(?P<x>{_N}) (?P<y>{_N})(?: (?P<z>{_N}))?(?: {_N})? ?\)+",
         re.IGNORECASE,
     ),
     re.compile(rf"c\((?P<x>{_N}), ?(?P<y>{_N})(?:, ?(?P<z>{_N}))?\)"),  # As R's sf writes a point.

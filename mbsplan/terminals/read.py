@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-import csv
+import numbers
 import os
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
-
-import numpy as np
 
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Position
+from mbsplan.terminals.crs import is_wgs84, parse_crs
+from mbsplan.terminals.degrees import to_degrees
+from mbsplan.terminals.doubts import doubts
+from mbsplan.terminals.files import read_file
 from mbsplan.terminals.model import Terminals
-from mbsplan.terminals.text import read_text
+from mbsplan.terminals.objects import read_object
+from mbsplan.terminals.position import parse_position
+from mbsplan.terminals.reading import Request
+from mbsplan.terminals.source import about
 
 
 def read_terminals(
@@ -26,23 +32,72 @@ def read_terminals(
     layer: str | int | None = None,
     encoding: str | None = None,
     skip_bad_rows: bool = False,
-    homes: Sequence[Position] = (),
+    homes: Sequence[Position | str | Sequence[float]] = (),
 ) -> Terminals:
-    """Read terminals from a plain CSV file or an (N, 2) array."""
+    """Read terminals, in WGS 84 and in the order of their source.
+
+    ``source`` is a path, ``"-"`` for standard input, an (N, 2) array of latitude and longitude
+    (X and Y with a projected ``crs``), a data frame, a dict of columns, a list of records, or
+    anything with ``__geo_interface__``. Columns and layers go by name, or by number from 1.
+    ``homes`` are launch sites, against which swapped coordinates are noticed.
+
+    The result's ``notes`` say how it was read and its ``warnings`` what was skipped or looks
+    wrong. Whatever cannot be read, or could mean two things, raises ``InputError``.
+    """
     if isinstance(source, Terminals):
         return source
-    if not isinstance(source, str | os.PathLike):
-        points = np.asarray(source, float)
-        return Terminals(points[:, 0], points[:, 1])
-    rows = list(csv.reader(read_text(source, encoding).splitlines()))
+    request = Request(
+        crs=_text(crs.to_wkt() if crs is not None and hasattr(crs, "to_wkt") else crs, "crs"),
+        lat_column=_text(lat_column, "lat_column"),
+        lon_column=_text(lon_column, "lon_column"),
+        name_column=_text(name_column, "name_column"),
+        weight_column=_text(weight_column, "weight_column"),
+        layer=_text(layer, "layer"),
+        encoding=_text(encoding, "encoding"),
+        skip_bad_rows=skip_bad_rows,
+    )
+    sites = _sites(homes)
+    if request.crs and not is_wgs84(request.crs):
+        parse_crs(request.crs)
+    is_path = isinstance(source, str | os.PathLike)
+    with about(source) if is_path else nullcontext():
+        found = read_file(source, request) if is_path else read_object(source, request)
+        to_degrees(found, request)
+    report = found.report
+    warnings = [*report.warnings, *(f"skipped {loss}" for loss in report.losses())]
+    if report.unweighted:
+        warnings.append(f"{report.rows(report.unweighted)}: no weight, so 1 was taken")
+
+    def build(*more: str) -> Terminals:
+        return Terminals(
+            found.y,
+            found.x,
+            found.weights,
+            found.names,
+            rows=found.rows,
+            row_kind=report.row_kind,
+            notes=report.notes,
+            warnings=[*warnings, *more],
+        )
+
+    terminals = build()
+    more = doubts(terminals, sites, found.swap)
+    return build(*more) if more else terminals
+
+
+def _text(value: object, name: str) -> str | None:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | None):
+        raise InputError(f"{name} is {value!r}; give text or a whole number")
+    return None if value is None else str(value)
+
+
+def _sites(homes: Sequence[Position | str | Sequence[float]]) -> list[Position]:
+    def site(home: Position | str | Sequence[float]) -> Position:
+        if isinstance(home, str):
+            return parse_position(home)
+        return home if isinstance(home, Position) else Position(*home)
+
     try:
-        header = [cell.lower() for cell in rows[0]]
-        lat, lon = ([h[:3] for h in header].index(key) for key in ("lat", "lon"))
-        weight = str(weight_column or "weight").lower()
-        values = [[float(row[k]) for row in rows[1:]] for k in (lat, lon)]
-        weights = [float(r[header.index(weight)]) for r in rows[1:]] if weight in header else None
-    except (ValueError, IndexError) as error:
-        raise InputError(f"{source}: {error}") from None
-    names = [row[header.index("name")] for row in rows[1:]] if "name" in header else None
-    lines = np.arange(2, len(rows) + 1)
-    return Terminals(values[0], values[1], weights, names, rows=lines, row_kind="line")
+        return [site(home) for home in homes]
+    except TypeError:
+        raise InputError("homes must be a list of positions, such as [(47.39, 8.54)]") from None

@@ -141,7 +141,7 @@ def _ring(points: list[Point], change: Any) -> Floats:
     azimuth, _, length = _GEOD.inv(*corners.T, *np.roll(corners, -1, axis=0).T)
     if np.max(length) > 2 * _WIDEST_M:
         raise _too_wide()
-    lon, lat, _ = _GEOD.fwd(*corners.T, azimuth, length / 2)
+    lon, lat, _ = _GEOD.fwd(corners[:, 0], corners[:, 1], azimuth, length / 2)
     middle = degrees(xy + step / 2)
     bend_m = distance_m(lat, lon, middle[:, 1], middle[:, 0])
     pieces = np.maximum(np.ceil(np.sqrt(bend_m / _BEND_M)), 1).astype(int)
@@ -180,9 +180,13 @@ def _untangled(rings: list[Floats]) -> list[list[Ring]]:
     parts = [part for part in shapely.get_parts(whole) if part.area > 1e-6]
     if not parts:
         raise InputError("is all hole; draw it again")
+
+    def unprojected(xy: Floats) -> Ring:
+        return _corners(*plane(xy[:, 0], xy[:, 1], inverse=True))
+
     return [
         [
-            _corners(*plane(*shapely.get_coordinates(ring)[:-1].T, inverse=True))
+            unprojected(shapely.get_coordinates(ring)[:-1])
             for ring in shapely.get_rings(part)
             if shapely.Polygon(ring).area > 1e-6
         ]

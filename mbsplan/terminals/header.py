@@ -1,0 +1,256 @@
+"""Finding a table's header, and choosing the columns that hold the positions."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from mbsplan.errors import InputError, listing
+from mbsplan.terminals import cells
+from mbsplan.terminals.columns import Axis, Columns, filled, mostly, titled_columns, two_columns
+from mbsplan.terminals.crs import is_projected
+from mbsplan.terminals.headless import untitled_columns
+from mbsplan.terminals.layout import (
+    TITLED,
+    TITLES_ONLY,
+    UNTITLED,
+    WHOLE_LINE,
+    Layout,
+    is_units,
+    settled,
+    with_units,
+)
+from mbsplan.terminals.position import Pair
+from mbsplan.terminals.reading import Request
+from mbsplan.terminals.source import pick
+from mbsplan.terminals.table import Row, Table, cell
+from mbsplan.terminals.text import quoted
+from mbsplan.terminals.titles import role
+
+_FLAGS = "give --lat-column and --lon-column"
+
+
+def best_layout(tables: Iterable[Table], request: Request) -> Layout:
+    """The most convincing layout among several ways to cut one text."""
+    layouts = []
+    for table in tables:
+        try:
+            layouts.append(find_layout(table, request))
+        except InputError as error:
+            layouts.append(Layout(table, TITLES_ONLY, doubt=str(error)))
+        if (layouts[-1].level, layouts[-1].share) == (TITLED, 1):
+            break
+    return max(layouts, key=lambda layout: (layout.level, layout.share))
+
+
+def find_layout(table: Table, request: Request) -> Layout:
+    rows = [row for _, row in table.sample]
+    if not rows:
+        return Layout(table, doubt="the file is empty; give at least one position")
+    if request.lat_column or request.lon_column:
+        return _as_told(table, rows, request)
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    layouts = [
+        _under_header(table, rows, k, request)
+        for k, row in enumerate(rows[:100])
+        if sum(cells.decimals(text) > 2 for text in row) < 2 and any(map(role, row))
+        if k < 30 or len(titled_columns(row, [])) > 0
+    ]
+
+    def merit(layout: Layout) -> tuple[int, bool, bool]:
+        in_two = bool(layout.columns and layout.columns.x)
+        return layout.level, len(layout.titles) == width, in_two
+
+    best = max(layouts, key=merit, default=None)
+    return best if best and best.level else _untitled(table, rows, request)
+
+
+def _titles(table: Table, rows: Sequence[Row], header: int) -> Row:
+    """The header, with its gaps filled from a second row of titles above or below."""
+    titles = [text.strip() for text in rows[header]]
+    for k in (header + 1, header - 1):
+        other = rows[k] if 0 <= k < len(rows) else []
+        if sum(map(bool, other)) > 1 and not any(re.search(r"\d", text) for text in other):
+            titles = [title or cell(other, c).strip() for c, title in enumerate(titles)]
+    below = rows[header + 1 :]
+    if table.cut and below and all(len(row) == len(titles) + 1 for row in below):
+        numbers = [row[0] for row in below]
+        counts = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
+        if counts and all(row[-1].strip() for row in below) and titled_columns(titles, []):
+            return ["", *titles]  # R writes no title above its row numbers.
+    return titles
+
+
+def _under_header(table: Table, rows: list[Row], header: int, request: Request) -> Layout:
+    layout = Layout(table, titles=_titles(table, rows, header), header=header, start=header + 1)
+    named = titled_columns(layout.titles, layout.data)
+    usable: list[tuple[Columns, dict[int, Pair]]] = []
+    for columns in named:
+        columns = with_units(layout, columns, request)
+        good, bad = columns.tried([row for row in layout.data if not is_units(columns, row)])
+        if len(good) >= max(bad, 1) and not (table.cut == "whole" and _has_heights(good)):
+            usable.append((columns, columns.tried(layout.data)[0]))
+    if usable:
+        _choose(layout, usable, request)
+        return settled(layout, WHOLE_LINE if table.cut == "whole" else TITLED, request)
+    outright = [c for c in named if c.x and c.role and (c.role.rank == 2 or not c.role.rest)]
+    outright += [c for c in named if not c.x and mostly([_is_shape(c, r) for r in layout.data])]
+    if outright and table.cut != "spaces":
+        layout.columns = with_units(layout, outright[0], request)
+        if len(outright) > 1 and outright[1].x:
+            layout.doubt = _several(layout, outright)
+        return settled(layout, TITLES_ONLY, request)
+    return layout
+
+
+def _has_heights(good: dict[int, Pair]) -> bool:
+    return any(pair.z is not None and not pair.ordered for pair in good.values())
+
+
+def _is_shape(columns: Columns, row: Row) -> bool:
+    return columns.tried([row]) == ({}, 0) and not cells.is_missing(columns.y.text(row))
+
+
+def _choose(
+    layout: Layout, usable: list[tuple[Columns, dict[int, Pair]]], request: Request
+) -> None:
+    """Take the clearly right one of a header's positions, or leave a doubt."""
+    want_metric = is_projected(request.crs)
+
+    def merit(columns: Columns) -> tuple[bool, bool, int, bool]:
+        assert columns.role
+        fits = columns.projected == want_metric
+        return fits, not columns.role.rest, columns.role.rank, columns.x is not None
+
+    top = max(merit(columns) for columns, _ in usable)
+    leaders = [(c, good) for c, good in usable if merit(c)[:3] == top[:3]]
+    chosen, positions = max(leaders, key=lambda entry: (len(entry[1]), merit(entry[0])))
+    layout.columns = chosen
+    others = [(c, good) for c, good in usable if c is not chosen]
+    rivals = [
+        c for c, good in others if c.projected == chosen.projected and _differ(positions, good, c)
+    ]
+    tied = [c for c in rivals if merit(c) == merit(chosen) or not top[1]]
+    if tied:
+        layout.doubt = _several(layout, sorted([chosen, *tied], key=lambda c: c.used))
+    elif others:
+        left = listing([layout.describe(c) for c in rivals or [c for c, _ in others]])
+        text = f"took {layout.describe(chosen)}, not {left}"
+        if rivals:
+            layout.warnings.append(f"{text}, which differ; to change that, {_FLAGS}")
+        else:
+            layout.notes.append(text)
+
+
+def _differ(ours: dict[int, Pair], theirs: dict[int, Pair], columns: Columns) -> bool:
+    def gap(a: Pair, b: Pair) -> float:
+        straight = max(abs(a.y - b.y), abs(a.x - b.x))
+        either = columns.x is None and not b.ordered
+        return min(straight, max(abs(a.y - b.x), abs(a.x - b.y))) if either else straight
+
+    shared = ours.keys() & theirs.keys()
+    slack = 10 if columns.projected else 2e-4
+    return not shared or any(gap(ours[k], theirs[k]) > slack for k in shared)
+
+
+def _several(layout: Layout, choices: Sequence[Columns]) -> str:
+    named = ", or ".join(layout.describe(columns) for columns in choices[:5])
+    return f"there are several positions in a row ({named}); to choose, {_FLAGS}"
+
+
+def _untitled(table: Table, rows: list[Row], request: Request) -> Layout:
+    layout = Layout(table)
+    columns = untitled_columns(rows, is_projected(request.crs))
+    if columns is None:
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        first = next(row for row in rows if len(row) == width)
+        shown = listing([quoted(text) for text in first if text.strip()], 12)
+        layout.share = 0 if width == 1 else mostly([len(row) == width for row in rows])
+        layout.doubt = (
+            f"cannot tell which columns hold latitude and longitude among {shown}; "
+            f"{_FLAGS}, by name or number, and --crs if they are not degrees"
+        )
+        return layout
+    _find_header(layout, columns, rows)
+    good = columns.tried(layout.data)[0]
+    ordered = mostly([pair.ordered for pair in good.values()])
+    if table.cut == "whole" and _has_heights(good):
+        return Layout(table, doubt=f"cannot tell which numbers are the position; {_FLAGS}")
+    if layout.titles and columns.x and not ordered:
+        layout.doubt = (
+            f"the titles {layout.describe(columns)} do not say which is latitude and which "
+            f"longitude; {_FLAGS}"
+        )
+    layout.columns = with_units(layout, columns, request)
+    return settled(layout, WHOLE_LINE if ordered and table.cut == "whole" else UNTITLED, request)
+
+
+def _find_header(layout: Layout, columns: Columns, rows: list[Row]) -> None:
+    """Given the columns, take the data to start with their first number, under any titles."""
+
+    def is_data(row: Row) -> bool:
+        texts = columns.texts(row)
+        return bool(columns.tried([row])[0]) or any(re.search(r"\d[.,°]\d", t) for t in texts)
+
+    layout.start = next((k for k, row in enumerate(rows) if is_data(row)), 0)
+    for k, row in enumerate(rows[: layout.start]):
+        wide = len(row) == len(rows[layout.start]) or layout.table.cut != "spaces"
+        if wide and not any(map(cells.is_missing, columns.texts(row))):
+            layout.header, layout.titles, layout.start = k, [t.strip() for t in row], k + 1
+            return
+
+
+def _as_told(table: Table, rows: list[Row], request: Request) -> Layout:
+    """The layout with the columns that the user named."""
+    wanted = {"--lat-column": request.lat_column, "--lon-column": request.lon_column}
+    names = {" ".join(name.split()).casefold() for name in wanted.values() if name}
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    hits = [len(names & {" ".join(text.split()).casefold() for text in row}) for row in rows[:100]]
+    numbered = all(name.isdigit() for name in names)
+    layout = Layout(table)
+    if not numbered or table.sample[0][0] == 0:
+        wide = next(k for k, row in enumerate(rows) if len(row) == width)
+        layout.header = hits.index(max(hits)) if max(hits) else wide
+        layout.titles, layout.start = _titles(table, rows, layout.header), layout.header + 1
+    try:
+        titles = layout.titles or [""] * max(map(len, rows))
+        y, x = (
+            pick(titles, name, "column", flag) if name else None for flag, name in wanted.items()
+        )
+    except InputError as error:
+        return Layout(table, share=max(hits) + (width > 1) / 2, doubt=str(error))
+    one = y if x is None else x if y is None or x == y else None
+    if one is None:
+        assert y is not None and x is not None
+        if not layout.titles:
+            _find_header(layout, Columns(Axis((y,)), Axis((x,))), rows)
+        columns = two_columns(y, x, layout.titles, layout.data, None)
+    else:
+        columns = Columns(Axis((one,)), x_first=y is None)
+        if not layout.titles:
+            _find_header(layout, columns, rows)
+        if mostly([cells.is_number(text) for text in filled(layout.data, one)]):
+            columns = _with_partner(layout, one, "x" if x is None else "y") or columns
+    layout.columns = with_units(layout, columns, request)
+    if columns.x is None:
+        layout.columns = replace(layout.columns, x_first=columns.x_first)
+    readable = layout.columns.tried(layout.data)[0]
+    return settled(layout, TITLED if readable and table.cut != "whole" else UNTITLED, request)
+
+
+def _with_partner(layout: Layout, column: int, axis: str) -> Columns | None:
+    """Complete a pair of which the user named one half."""
+    pairs = [c for c in titled_columns(layout.titles, layout.data) if c.x]
+    own = [c for c in pairs if c.axes[axis == "y"].parts[0] == column]
+    partners = [c.axes[axis == "x"].parts[0] for c in own] or [
+        k
+        for k, title in enumerate(layout.titles)
+        if k != column and (r := role(title)) and r.axis == axis
+    ]
+    if len(partners) != 1:
+        layout.doubt = f"column {layout.label(column)} holds only one coordinate; {_FLAGS}"
+        return None
+    y, x = (column, partners[0]) if axis == "x" else (partners[0], column)
+    return two_columns(y, x, layout.titles, layout.data, None)

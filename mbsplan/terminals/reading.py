@@ -1,0 +1,108 @@
+"""What a reader is asked for, and what it hands back."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mbsplan.arrays import Bools, Floats, Ints
+from mbsplan.errors import InputError, listing
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's options, as text."""
+
+    crs: str | None = None
+    lat_column: str | None = None
+    lon_column: str | None = None
+    name_column: str | None = None
+    weight_column: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    skip_bad_rows: bool = False
+    pads: bool = False
+    """Read heights in place of weights."""
+
+
+@dataclass
+class Report:
+    """How a source was read, and each row that gave no position."""
+
+    row_kind: str
+    skip_bad_rows: bool
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    blank: list[int] = field(default_factory=list)
+    bad: list[tuple[int, str]] = field(default_factory=list)
+    shapes: Counter[str] = field(default_factory=Counter)
+    placeholders: str = ""
+    unweighted: list[int] = field(default_factory=list)
+
+    def reject(self, row: int, cause: str, mend: str = "mend it") -> None:
+        """A row that cannot be read: an error, unless the user allows skipping it."""
+        if not self.skip_bad_rows:
+            raise InputError(f"{self.row_kind} {row}: {cause}; {mend}, or give --skip-bad-rows")
+        self.bad.append((row, cause))
+
+    def rows(self, numbers: Sequence[int]) -> str:
+        """``line 4``, ``lines 4, 7-9``."""
+        runs: list[list[int]] = []
+        for number in sorted(set(numbers)):
+            if runs and runs[-1][1] == number - 1:
+                runs[-1][1] = number
+            else:
+                runs.append([number, number])
+        parts = [
+            part
+            for first, last in runs
+            for part in ([f"{first}-{last}"] if last > first + 1 else range(first, last + 1))
+        ]
+        return f"{self.row_kind}{'s' if len(set(numbers)) > 1 else ''} {listing(parts, 50)}"
+
+    def losses(self) -> list[str]:
+        """One line for each reason why something in the source is not a position."""
+        lost = [f"{self.rows(self.blank)}: no position"] if self.blank else []
+        lost += [self.placeholders] if self.placeholders else []
+        bad = sorted(self.bad)
+        lost += [f"{self.row_kind} {row}: {cause}" for row, cause in bad[:10]]
+        if bad[10:]:
+            lost.append(f"{self.rows([row for row, _ in bad[10:]])}: cannot be read either")
+        if self.shapes:
+            kinds = ", ".join(f"{n:,} {kind}{'s' * (n > 1)}" for kind, n in self.shapes.items())
+            lost.append(f"shapes that are not points: {kinds}")
+        return lost
+
+
+@dataclass
+class Found:
+    """Coordinates as the source gives them, not yet checked against any range."""
+
+    report: Report
+    y: Floats
+    x: Floats
+    rows: Ints
+    names: list[str] | None = None
+    weights: Floats | None = None
+    heights_m: Floats | None = None
+    """NaN where there is none."""
+    crs: str | None = None
+    """The source's own, if it states one."""
+    swap: str = ""
+    """The flags that would exchange the two coordinates."""
+    titled_degrees: bool = False
+    """Whether the source calls them latitude and longitude."""
+
+    def keep(self, wanted: Bools) -> None:
+        if wanted.all():
+            return
+        self.y, self.x, self.rows = self.y[wanted], self.x[wanted], self.rows[wanted]
+        if self.names is not None:
+            self.names = [self.names[k] for k in np.flatnonzero(wanted)]
+        if self.weights is not None:
+            self.weights = self.weights[wanted]
+        if self.heights_m is not None:
+            self.heights_m = self.heights_m[wanted]

@@ -1,0 +1,157 @@
+"""Rows of text cells, and the ways in which plain text may be cut into them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any
+
+from mbsplan.errors import InputError
+from mbsplan.terminals import limits
+from mbsplan.terminals.cells import as_text, decimals
+
+Row = list[str]
+Rows = Iterator[tuple[int, Row]]
+"""Each row with its number in the source."""
+
+_SAMPLE_ROWS = 400
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^\s\d()\[\]]*[)\]](?!\S))?)')
+
+
+@dataclass
+class Table:
+    """``rows`` starts again from the top each time it is called."""
+
+    format: str
+    rows: Callable[[], Rows]
+    row_kind: str = "row"
+    name: str = ""
+    cut: str = ""
+    """How lines were cut into cells: ``delimiter``, ``spaces``, ``whole``, or empty if not."""
+
+    @cached_property
+    def sample(self) -> list[tuple[int, Row]]:
+        """The first rows that are not empty."""
+        filled = ((n, row) for n, row in self.rows() if "".join(row).strip())
+        sample = list(islice(filled, _SAMPLE_ROWS))
+        if any(len(row) > limits.MAX_COLUMNS for _, row in sample):
+            raise InputError(f"a row has more than the limit of {limits.MAX_COLUMNS:,} columns")
+        return sample
+
+
+def cell(row: Row, column: int) -> str:
+    return row[column] if 0 <= column < len(row) else ""
+
+
+def records_table(form: str, records: Sequence[Mapping[str, Any]], row_kind: str) -> Table:
+    """Records as a table, under a header that is row 0."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+
+    def rows() -> Rows:
+        yield 0, keys
+        for number, record in enumerate(records, 1):
+            yield number, [as_text(record.get(key)) for key in keys]
+
+    return Table(form, rows, row_kind)
+
+
+def text_tables(text: str) -> Iterator[Table]:
+    """Each way to cut the text that might be the right one, the likeliest first."""
+    head = text[:200_000]
+    start = 0
+    delimiters = dict(_DELIMITERS)
+    if hint := re.match(r'"?sep=(.)"?[,;\t]*\n', head):  # Excel's own way to state it.
+        start, delimiters = hint.end(), {hint[1]: _DELIMITERS.get(hint[1], f"'{hint[1]}'")}
+    lines = partial(_lines, text, start)
+    first = 2 if start else 1
+
+    def table(how: str, cut: str, rows: Callable[[], Rows]) -> Table:
+        return Table(f"text, {how}", rows, "line", cut=cut)
+
+    def split(cutter: Callable[[str], Row]) -> Callable[[], Rows]:
+        return lambda: enumerate(map(cutter, lines()), first)
+
+    def delimited(source: Callable[[], Iterable[str]], mark: str) -> Callable[[], Rows]:
+        return lambda: _delimited(source(), mark, first)
+
+    sources: list[Callable[[], Iterable[str]]] = [lines]
+    if re.match(r'\s*"(?:[^"\n]|"")*"\n', head):  # A CSV saved again as a sheet of one column.
+        sources.append(lambda: (_unquoted(line) + "\n" for line in lines()))
+    for source in sources:
+        for mark, name in delimiters.items():
+            if mark in head:
+                yield table(f"parted by {name}", "delimiter", delimited(source, mark))
+    if re.search(r"\S[ \t]+\S", head):
+        for cutter in (_tokens, _aligned, _phrases):
+            yield table("parted by spaces", "spaces", split(cutter))
+    yield table("one position a line", "whole", split(lambda line: [_unquoted(line)]))
+
+
+def _lines(text: str, start: int) -> Iterator[str]:
+    """Lines with their ends. Unlike ``splitlines``, only a line feed ends one."""
+    while start < len(text):
+        end = text.find("\n", start + (1 << 18)) + 1 or len(text)
+        yield from re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
+        start = end
+
+
+def _unquoted(line: str) -> str:
+    line = line.strip()
+    return line[1:-1].replace('""', '"') if len(line) > 1 and line[0] == line[-1] == '"' else line
+
+
+def _delimited(lines: Iterable[str], mark: str, first: int) -> Rows:
+    csv.field_size_limit(max(csv.field_size_limit(), 1 << 28))  # WKT outlines are long.
+    last = ""
+
+    def remembered() -> Iterator[str]:
+        nonlocal last
+        for line in lines:
+            last = line
+            yield line
+
+    style: dict[str, Any] = {"delimiter": mark, "skipinitialspace": True}
+    reader = csv.reader(remembered(), strict=True, **style)
+    number = first
+    while True:
+        try:
+            for row in reader:
+                yield number, row
+                number = reader.line_num + first
+            return
+        except csv.Error:
+            # Read leniently, an open quote would swallow the rows below it.
+            if reader.line_num + first > number + 1:
+                raise InputError(
+                    f'line {number} opens a quote (") that does not close properly; mend it'
+                ) from None
+        escape = "\\" if '\\"' in last else None
+        yield number, next(csv.reader([last.rstrip("\n")], escapechar=escape, **style))
+        number += 1
+
+
+def _tokens(line: str) -> Row:
+    return [word or inner for inner, word in _TOKEN.findall(re.sub(r"^\s*[#%] ", "", line))]
+
+
+def _aligned(line: str) -> Row:
+    return re.split(r"\s{2,}|\t", line.strip().removeprefix("# "))
+
+
+def _phrases(line: str) -> Row:
+    """Tokens, with the words of a name that is not in quotes joined again."""
+    tokens, row, in_name = _tokens(line), list[str](), False
+    if sum(decimals(token) > 0 for token in tokens) < 2:
+        return tokens
+    for token in tokens:
+        if in_name and not decimals(token):
+            row[-1] += f" {token}"
+        else:
+            row.append(token)
+            in_name = any(map(str.isalpha, token))
+    return row
