@@ -23,41 +23,47 @@ class _Failsafe(NamedTuple):
     """The bit of FS_OPTIONS that lets a mission go on in spite of it."""
 
 
-_LINK_ACTIONS = {1: _RTL, 2: _RTL}
 _BATTERY_ACTIONS = {1: _LAND, 2: _RTL, 3: _SMART_RTL, 4: _SMART_RTL, 5: "stops its motors"}
 _FAILSAFES = {
     "BATT_FS_LOW_ACT": _Failsafe("low battery", _BATTERY_ACTIONS),
     "BATT_FS_CRT_ACT": _Failsafe("critical battery", _BATTERY_ACTIONS),
     "FS_THR_ENABLE": _Failsafe(
-        "RC loss", _LINK_ACTIONS | {3: _LAND, 4: _SMART_RTL, 5: _SMART_RTL}, 1
+        "RC loss", {1: _RTL, 2: _RTL, 3: _LAND, 4: _SMART_RTL, 5: _SMART_RTL}, 1
     ),
     "FS_GCS_ENABLE": _Failsafe(
-        "GCS loss", _LINK_ACTIONS | {3: _SMART_RTL, 4: _SMART_RTL, 5: _LAND}, 2
+        "GCS loss", {1: _RTL, 2: _RTL, 3: _SMART_RTL, 4: _SMART_RTL, 5: _LAND}, 2
     ),
 }
-FAILSAFES = (*_FAILSAFES, "FS_OPTIONS", "SYSID_MYGCS", "BATT_LOW_VOLT", "BATT_LOW_MAH")
+_DEAD_RECKONING = "FS_DR_ENABLE"
+"""It acts only on the few copters that are tuned to fly on without GPS, so it is never fatal."""
+FAILSAFES = (
+    *_FAILSAFES,
+    _DEAD_RECKONING,
+    "FS_OPTIONS",
+    "SYSID_MYGCS",
+    "BATT_LOW_VOLT",
+    "BATT_LOW_MAH",
+)
 """The parameters that are judged here."""
 
 
 def corrections(settings: Mapping[str, Parameter]) -> dict[str, float]:
     """The return path in place of each action that fails. A failsafe that is off stays off."""
-    return {
-        key: RETURN_PATH
-        for key in _FAILSAFES
-        if key in settings and _judge(key, settings, None).result == "fail"
-    }
+    keys = [k for k in _FAILSAFES if k in settings and _judge(k, settings, None).result == "fail"]
+    keys += [_DEAD_RECKONING] * bool(_gps_loss(settings))
+    return dict.fromkeys(keys, RETURN_PATH)
 
 
-def judge_failsafes(
-    settings: Mapping[str, Parameter], gcs_id: int, has_return_path: bool
-) -> list[Finding]:
-    findings = [_judge(key, settings, gcs_id) for key in _FAILSAFES]
-    if not has_return_path:
-        detail = "the mission has no DO_RETURN_PATH_START, so a recall fails"
-        if any(key in settings and settings[key].value == RETURN_PATH for key in _FAILSAFES):
-            return [*findings, Finding("return path", "fail", f"{detail} and a failsafe {_RTL}")]
-        findings.append(Finding("return path", "warn", detail))
-    return findings
+def judge_failsafes(settings: Mapping[str, Parameter], gcs_id: int) -> list[Finding]:
+    return [_judge(key, settings, gcs_id) for key in _FAILSAFES] + _gps_loss(settings)
+
+
+def _gps_loss(settings: Mapping[str, Parameter]) -> list[Finding]:
+    setting = settings.get(_DEAD_RECKONING)
+    if setting is None or setting.value not in (2, 3, 4):
+        return []
+    detail = f"{setting}: if it can dead-reckon, it {_BATTERY_ACTIONS[int(setting.value)]}"
+    return [Finding("GPS loss", "warn", f"{detail}; set it to {RETURN_PATH}")]
 
 
 def _judge(key: str, settings: Mapping[str, Parameter], gcs_id: int | None) -> Finding:

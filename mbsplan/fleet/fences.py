@@ -31,7 +31,7 @@ FENCE_LIMITS = (
 )
 CEILING_FRAME = "FENCE_ALT_MAX_TP"
 """From 4.7 on. Before, the ceiling was always above home."""
-_ABOVE_HOME = 1
+ABOVE_HOME = 1
 
 
 def fence_is_on(vehicle: Vehicle, settings: Mapping[str, Parameter]) -> bool:
@@ -81,10 +81,10 @@ def _faults(
     sortie: Sortie, settings: Mapping[str, Parameter], kinds: int, held: Mission
 ) -> Iterator[str]:
     room_m = max(settings["FENCE_MARGIN"].value, TRACKING_ERROR_M)
-    points_m = sortie.frame.to_local(sortie.path.lat, sortie.path.lon)
+    points_m = sortie.points_m
     if kinds & FENCE_CEILING:
-        if CEILING_FRAME in settings and settings[CEILING_FRAME].value != _ABOVE_HOME:
-            yield f"{settings[CEILING_FRAME]} is not above home; set it to {_ABOVE_HOME}"
+        if CEILING_FRAME in settings and settings[CEILING_FRAME].value != ABOVE_HOME:
+            yield f"{settings[CEILING_FRAME]} is not above home; set it to {ABOVE_HOME}"
         elif (ceiling := settings["FENCE_ALT_MAX"]).value < sortie.top_m + room_m:
             least = math.ceil(sortie.top_m + room_m)
             yield f"{ceiling}, but it climbs to {sortie.top_m:,.0f} m; set {least} or more"

@@ -162,17 +162,12 @@ class Flight:
             self._trouble("its autopilot rebooted")
         elif offset_m > self._pad_tolerance_m + TRACKING_ERROR_M:
             self._trouble(f"it is down away from its pad, at {self._place()}")
-        elif vehicle.clock_s - first_s < self._least_s and not self._troubles:
+        elif vehicle.clock_s - first_s < self.sortie.hold_s and not self._troubles:
             self._trouble("it is down before its mission could have ended")
         verb = "landed" if has_flown or not self._troubles else "disarmed"
         self._enter(verb)
         detail = "; ".join([f"{verb} {offset_m:,.1f} m from its pad", *self._troubles])
         self._result = not self._troubles, detail
-
-    @property
-    def _least_s(self) -> float:
-        station = self.sortie.station_item
-        return 0.0 if station is None else self.sortie.mission[station].params[0]
 
     def _notice(self, message: Message | None) -> None:
         vehicle, kind = self.vehicle, message.get_type() if message else ""

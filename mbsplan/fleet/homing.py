@@ -27,13 +27,15 @@ from mbsplan.progress import Progress
 _RECALLABLE = (Mode.AUTO, Mode.AUTO_RTL, Mode.GUIDED, Mode.BRAKE)
 _LISTEN_BEATS = 5
 """How long to listen, after each new vehicle, for more on the same link."""
+_LEAST_LISTEN_S = 1.0
+"""A fast simulator gives its heartbeats in no time."""
 
 
 def recall_fleet(
     pump: Pump, systems: Collection[int] | None, wait: bool, timeout_s: float, progress: Progress
 ) -> list[Outcome]:
     """Each vehicle gets its order as soon as it is heard: none waits on another's trouble."""
-    deadline_s = pump.clock() + timeout_s
+    earliest_s, deadline_s = pump.clock() + _LEAST_LISTEN_S, pump.clock() + timeout_s
     jobs: dict[Vehicle, Job[str]] = {}
     while True:
         pump.step()
@@ -47,6 +49,7 @@ def recall_fleet(
             links = [link for link in pump.links if jobs.keys().isdisjoint(link.vehicles.values())]
             unheard = []
             is_sure = not links and all(v.beats > _LISTEN_BEATS or v.lost for v in jobs)
+            is_sure &= pump.clock() > earliest_s
         else:
             links, unheard = [], sorted(set(systems) - {vehicle.system for vehicle in jobs})
             is_sure = not unheard

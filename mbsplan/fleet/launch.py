@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from mbsplan.fleet.tasks import (
@@ -56,7 +57,7 @@ def insist(
     vehicle: Vehicle, order: Message, is_done: Callable[[Message | None], bool], within_s: float
 ) -> Task[bool]:
     """Repeat a command until it ``is_done``, for at most ``within_s`` of the vehicle's time."""
-    first_s, first_beat, due_s = vehicle.clock_s, vehicle.beats, vehicle.now_s
+    first_s, first_beat, due_s = vehicle.clock_s or math.inf, vehicle.beats, vehicle.now_s
     answers, message = 0, None
     while not is_done(message):
         require_link(vehicle)

@@ -6,6 +6,7 @@ from typing import TypeVar, cast
 
 from mbsplan.errors import counted
 from mbsplan.fleet.failsafes import FAILSAFES, corrections
+from mbsplan.fleet.fences import ABOVE_HOME, CEILING_FRAME
 from mbsplan.fleet.parameters import read_parameters, write_parameters
 from mbsplan.fleet.results import log
 from mbsplan.fleet.settings import fitting_settings
@@ -59,6 +60,8 @@ def _fit_settings(vehicle: Vehicle, sortie: Sortie, fence: bool) -> Task[int]:
     wanted = fitting_settings(sortie.plan, sortie.uav, sortie.mission)
     if not fence:
         wanted = {key: value for key, value in wanted.items() if not key.startswith("FENCE_")}
+    elif vehicle.version >= (4, 7):
+        wanted[CEILING_FRAME] = ABOVE_HOME
     before = yield from read_parameters(vehicle, [*wanted, *FAILSAFES])
     wanted |= corrections(before)
     changed = [key for key in wanted if key not in before or before[key].value != wanted[key]]

@@ -25,12 +25,17 @@ from mbsplan.fleet.tasks import Task, wait_beats, wait_until
 from mbsplan.fleet.transfer import count_items, download_items
 from mbsplan.fleet.vehicle import Vehicle
 from mbsplan.fleet.wire import mav
-from mbsplan.flight.items import Command, Frame, Mission
+from mbsplan.flight.items import Command, Mission
 from mbsplan.flight.scenario import TRACKING_ERROR_M
 
 OLDEST_FIRMWARE = (4, 6)
 """The first with DO_RETURN_PATH_START."""
-_PLANNED_RATES_CM_S = {"WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150, "LAND_SPEED": 50}
+_PLANNED_RATES_CM_S = {
+    "WPNAV_SPEED": 1000,
+    "WPNAV_SPEED_UP": 250,
+    "WPNAV_SPEED_DN": 150,
+    "LAND_SPEED": 50,
+}
 _SLOW_LANDING_M = 10.0
 _NOTABLE_DELAY_S = 5.0
 _HEALTH_WITHIN_S = 30.0
@@ -80,13 +85,12 @@ def inspect(vehicle: Vehicle, sortie: Sortie) -> Task[list[Finding]]:
     mission = yield from read_back(vehicle, sortie)
     rally_count = yield from count_items(vehicle, Store.RALLY)
     health = yield from _health(vehicle, settings)
-    has_return_path = any(i.command == Command.DO_RETURN_PATH_START for i in sortie.mission)
     findings = [
         health,
         mission,
         _rates(sortie, settings),
         judge_fence(vehicle, sortie, settings, fence),
-        *judge_failsafes(settings, vehicle.gcs_id, has_return_path),
+        *judge_failsafes(settings, vehicle.gcs_id),
     ]
     if rally_count:
         detail = f"{counted(rally_count, 'rally point')}, where an RTL may go instead; clear them"
@@ -133,15 +137,6 @@ def _pad(vehicle: Vehicle, sortie: Sortie, tolerance_m: float) -> Finding:
     detail = f"{offset_words(sortie.uav, vehicle.position)} its pad at {sortie.uav.pad}"
     if offset_m > tolerance_m:
         return Finding("pad", "fail", f"{detail}; bring it within {tolerance_m:g} m")
-    if any(item.frame in (Frame.AMSL, 5) and item.alt_m for item in sortie.mission[1:]):
-        error_m = vehicle.latest["GLOBAL_POSITION_INT"].alt / 1000 - sortie.path.alt_amsl_m[0]
-        if abs(error_m) > tolerance_m:
-            return Finding(
-                "pad",
-                "fail",
-                f"the mission has heights above sea level, and the vehicle's is {error_m:+.1f} m "
-                "from its pad's; use heights above home",
-            )
     if offset_m > TRACKING_ERROR_M:
         return Finding("pad", "warn", f"{detail}, which narrows the separation in the climb")
     return Finding("pad", "ok", f"{offset_m:.1f} m from its centre")
@@ -163,19 +158,23 @@ def _battery(vehicle: Vehicle, sortie: Sortie) -> Finding:
 
 
 def _rates(sortie: Sortie, settings: Mapping[str, Parameter]) -> Finding:
-    """The timing assumes ArduCopter's default rates of climb and descent."""
+    """The timing assumes ArduCopter's default speeds, unless the mission sets its own."""
     if missing := [key for key in _PLANNED_RATES_CM_S if key not in settings]:
-        return Finding("climb rates", "fail", f"{missing[0]} could not be read")
+        return Finding("speeds", "fail", f"{missing[0]} could not be read")
     steps_m = np.diff(sortie.path.alt_amsl_m)
     up_m, down_m = steps_m[steps_m > 0].sum(), -steps_m[steps_m < 0].sum()
-    lengths_m = (up_m, max(down_m - _SLOW_LANDING_M, 0), _SLOW_LANDING_M)
+    along_m = 0.0
+    speeds = (item.params for item in sortie.mission if item.command == Command.DO_CHANGE_SPEED)
+    if not any(kind < 2 and speed > 0 for kind, speed, *_ in speeds):
+        along_m = np.hypot(*np.diff(sortie.points_m, axis=0).T).sum()
+    lengths_m = (along_m, up_m, max(down_m - _SLOW_LANDING_M, 0), _SLOW_LANDING_M)
     delays_s = {
         key: 100 * length_m * (1 / max(abs(settings[key].value), 1) - 1 / planned)
         for (key, planned), length_m in zip(_PLANNED_RATES_CM_S.items(), lengths_m, strict=True)
     }
     odd = [key for key, delay_s in delays_s.items() if abs(delay_s) > _NOTABLE_DELAY_S]
     if not odd:
-        return Finding("climb rates", "ok", "as the plan assumes")
+        return Finding("speeds", "ok", "as the plan assumes")
     detail = "; ".join(
         f"{settings[key]}, not {settings[key].native(_PLANNED_RATES_CM_S[key]):g}, "
         f"{'adds' if delays_s[key] > 0 else 'saves'} up to {abs(delays_s[key]):.0f} s"
@@ -184,5 +183,5 @@ def _rates(sortie: Sortie, settings: Mapping[str, Parameter]) -> Finding:
     scenario = sortie.plan.scenario
     most_s = (scenario.usable_endurance_s + scenario.endurance_s) / 2
     if sortie.longest_flight_s + sum(delays_s.values()) > most_s:
-        return Finding("climb rates", "fail", f"{detail}, which spends over half the reserve")
-    return Finding("climb rates", "warn", f"{detail}, so the planned times will not hold")
+        return Finding("speeds", "fail", f"{detail}, which spends over half the reserve")
+    return Finding("speeds", "warn", f"{detail}, so the planned times will not hold")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from mbsplan.flight.items import Frame, Mission
+from mbsplan.flight.items import Mission
 from mbsplan.flight.plan import Plan, Uav
 
 FENCE_CEILING, FENCE_CIRCLE, FENCE_POLYGONS, FENCE_FLOOR = 1, 2, 4, 8
@@ -16,22 +16,13 @@ FENCE_MARGIN_M = 2.0
 _HEADROOM_M = 10.0
 
 
-def heights_m(mission: Mission) -> list[float]:
-    """Each item's height above the pad."""
-    pad_m = mission[0].alt_m
-    return [
-        item.alt_m - pad_m if item.frame in (Frame.AMSL, 5) and item.alt_m else item.alt_m
-        for item in mission[1:]
-    ]
-
-
 def fitting_settings(plan: Plan, uav: Uav, mission: Mission | None = None) -> dict[str, float]:
     """What keeps this UAV inside its fence and, after a failsafe, inside its corridor.
 
     ``mission`` is the one that it will fly, if that is not the planned one. The RC and GCS
     failsafes are not here, since only the crew knows whether those links exist.
     """
-    top_m = max(heights_m(mission or uav.mission))
+    top_m = max(item.alt_m for item in (mission or uav.mission)[1:])
     return {
         "FENCE_TYPE": FENCE_CEILING | FENCE_POLYGONS,
         "FENCE_ALT_MAX": math.ceil(top_m + _HEADROOM_M),

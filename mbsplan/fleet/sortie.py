@@ -8,15 +8,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from mbsplan.arrays import Floats
 from mbsplan.errors import InputError, listing
 from mbsplan.export.folder import load_missions, load_plan
 from mbsplan.fleet.muster import system_id
 from mbsplan.fleet.results import log
-from mbsplan.fleet.stored import Store, difference
-from mbsplan.flight.items import Command, Mission
+from mbsplan.flight.items import Mission
 from mbsplan.flight.path import Path, trace
 from mbsplan.flight.plan import Plan, Uav
 from mbsplan.flight.safety import require_safe, service_warnings
+from mbsplan.flight.timing import flight_times
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.position import LatLon
 
@@ -45,19 +46,23 @@ class Sortie:
         """The greatest height above the pad."""
         return float(self.path.alt_amsl_m.max() - self.path.alt_amsl_m[0])
 
-    @property
-    def station_item(self) -> int | None:
-        holds = (
-            n for n, item in enumerate(self.mission) if item.command == Command.NAV_LOITER_TIME
-        )
-        return next(holds, None)
+    @cached_property
+    def points_m(self) -> Floats:
+        """The path's corners, east and north of the pad."""
+        return self.frame.to_local(self.path.lat, self.path.lon)
 
     @property
+    def station_item(self) -> int | None:
+        return None if self.path.station is None else int(self.path.item[self.path.station])
+
+    @property
+    def hold_s(self) -> float:
+        return float(self.path.hold_s[self.path.station or 0])
+
+    @cached_property
     def longest_flight_s(self) -> float:
-        """In the worst wind allowed. For an edited mission, the most that the check lets pass."""
-        if not difference(self.uav.mission, self.mission, Store.MISSION):
-            return self.uav.longest_flight_s
-        return self.plan.scenario.usable_endurance_s
+        """In the worst wind allowed."""
+        return flight_times(self.path, self.plan.scenario).longest_flight_s + self.hold_s
 
     def from_pad_m(self, position: LatLon) -> float:
         return float(distance_m(self.uav.pad.lat, self.uav.pad.lon, *position))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Hashable
 from typing import Any, TypeAlias
@@ -16,6 +17,8 @@ Message: TypeAlias = Any
 GCS_COMPONENT = 190
 
 _SIGNING_EPOCH_S = 1_420_070_400
+_FRAME_START = re.compile(rb"\xfe|\xfd(?!.[^\x00\x01])", re.DOTALL)
+"""MAVLink 1, or MAVLink 2 with no flag other than that of signing."""
 
 
 def enum_words(enum: str, value: int) -> str:
@@ -42,8 +45,8 @@ class Codec:
 
     def __init__(self, gcs_id: int = GCS_ID, key: bytes | None = None, link_id: int = 0) -> None:
         self._packer = mav.MAVLink(None, gcs_id, GCS_COMPONENT)
-        self._parsers: dict[Hashable, _Parser] = {}
-        self._signing = self._packer.signing
+        self._parser, self._unread = _Parser(None), dict[Hashable, bytes]()
+        self._signing = self._parser.signing = self._packer.signing
         self.byte_count = 0
         self.message_count = 0
         if key is not None:
@@ -71,11 +74,31 @@ class Codec:
         return data
 
     def decode(self, data: bytes, peer: Hashable = None) -> list[Message]:
-        if (parser := self._parsers.get(peer)) is None:
-            parser = self._parsers[peer] = _Parser(None)
-            parser.robust_parsing = True
-            parser.signing = self._signing
-        messages = [m for m in parser.parse_buffer(data) or () if m.get_msgId() >= 0]
+        """After noise it looks again one byte on, where pymavlink would skip good frames too."""
+        buffer = self._unread.pop(peer, b"") + data
+        messages, at = [], 0
+        while start := _FRAME_START.search(buffer, at):
+            at = start.start()
+            if (end := _frame_end(buffer, at)) > len(buffer):
+                self._unread[peer] = buffer[at:]
+                break
+            try:
+                message = self._parser.decode(bytearray(buffer[at:end]))
+            except mav.MAVError:
+                at += 1
+                continue
+            if message.get_msgId() >= 0:
+                messages.append(message)
+            # A message of another dialect has no checksum that we know, so it may be noise.
+            is_whole = message.get_msgId() >= 0 or buffer[end : end + 1] in b"\xfd"
+            at = end if is_whole else at + 1
         self.byte_count += len(data)
         self.message_count += len(messages)
         return messages
+
+
+def _frame_end(buffer: bytes, at: int) -> int:
+    if len(buffer) < at + 3:
+        return at + 3
+    is_version_1 = buffer[at] == mav.PROTOCOL_MARKER_V1
+    return at + buffer[at + 1] + (8 if is_version_1 else 12 + 13 * buffer[at + 2])
