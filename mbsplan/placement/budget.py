@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 _REPORT_EVERY_S = 0.25
+_WORK_PER_S = 5e8
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ class Deadline:
 class Budget:
     """What a search may still spend: time if it has a deadline, else work.
 
-    Work is a count of elementary steps, so a search that only work ends is repeatable.
+    Work is a count of elementary steps, so a search that only work ends is repeatable. Steps
+    are weighed so that each takes one or two nanoseconds.
     """
 
     def __init__(
@@ -49,15 +51,29 @@ class Budget:
         self.deadline = deadline
         self._work_left = math.inf if deadline.limited else work
         self._report = report
+        self._whole: Budget | None = None
         self._next_report = Deadline.after(_REPORT_EVERY_S)
 
     @property
     def over(self) -> bool:
         return self._work_left <= 0 or self.deadline.passed
 
+    @property
+    def work_left(self) -> float:
+        """Under a deadline, about what the time left is worth."""
+        return min(self._work_left, self.deadline.left_s * _WORK_PER_S)
+
+    def part(self, work: float) -> Budget:
+        """A budget that ends after ``work`` if not before, and whose spending counts here too."""
+        part = Budget(self.deadline)
+        part._work_left, part._whole = min(work, self._work_left), self
+        return part
+
     def spend(self, work: float = 0) -> None:
         """Count work done, and report progress if that is due."""
         self._work_left -= work
-        if self._next_report.passed:
+        if self._whole is not None:
+            self._whole.spend(work)
+        elif self._next_report.passed:
             self._next_report = Deadline.after(_REPORT_EVERY_S)
             self._report()

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from mbsplan.arrays import Floats, Ints
+from mbsplan.errors import MbsplanError, counted
 from mbsplan.placement.apart import loners
-from mbsplan.placement.budget import Deadline
-from mbsplan.placement.coverage import Reach, by_row, settle
-from mbsplan.placement.disks import crowding, maximal_disks
+from mbsplan.placement.baselines import kmeans_covers, random_covers, strip_cover
+from mbsplan.placement.budget import Budget, Deadline
+from mbsplan.placement.coresets import CoreSets
+from mbsplan.placement.coverage import Reach, by_row, covers, recenter, settle
 from mbsplan.placement.model import Placement, Problem
-from mbsplan.placement.setcover import CoverSearch, disks_like
+from mbsplan.placement.search import Search, default_work
 from mbsplan.placement.spiral import spiral
-from mbsplan.placement.tree import build_tree
+from mbsplan.placement.tree import Tree, build_tree
 from mbsplan.progress import Progress, silent
+
+_SCHEME_WORK = 5e9
+"""Without a time limit, core-sets and the repeated trials stop after this: some seconds."""
+_SETTLING_WORK = 2_000_000
+"""Points times rounds."""
 
 
 def cover(
@@ -22,14 +32,98 @@ def cover(
     time_limit_s: float | None = None,
     progress: Progress = silent,
 ) -> Placement:
-    """Cover every point. Of the problem, only the points and the two radii count."""
+    """Cover every point. Of the problem, only the points and the two radii count.
+
+    A first cover is always finished, whatever the time limit. After that, Ctrl-C ends the search
+    and the best cover so far is returned.
+    """
     deadline, rng = Deadline.after(time_limit_s), np.random.default_rng(seed)
     reach = Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m)
     tree = build_tree(problem.points_m)
-    centers, owners = spiral(tree, reach.build_m, rng, progress)
-    spiral_m, bound = centers, len(loners(tree, reach.bound_m))
-    if method != "spiral" and crowding(tree, reach.build_m) < 200:
-        disks = maximal_disks(tree.xy, reach.build_m)
-        chosen = CoverSearch(disks, disks_like(disks, owners), rng).run(2e7, bound, deadline)
-        centers, owners = settle(tree, disks.centers[chosen], reach.test_m, 5)
-    return Placement(centers, by_row(tree, owners), bound, len(centers) == bound, spiral_m=spiral_m)
+    spiral_m, interrupted = None, False
+    if method in ("strip", "kmeans", "random"):
+        bound = len(loners(tree, reach.bound_m))
+        owners, interrupted = _best_trial(method, tree, reach, bound, rng, deadline, progress)
+    else:
+        spiral_m, owners = spiral(tree, reach.build_m, rng, progress)
+        search = (
+            CoreSets(tree, spiral_m, reach)
+            if method == "coresets"
+            else Search(tree, spiral_m, reach, rng)
+        )
+        if method != "spiral":
+            interrupted = _run(search, method, len(tree.xy), deadline, progress)
+            owners = settled(tree, search.centers, reach)
+        bound = search.bound
+
+    centers, owners, _ = recenter(tree.xy, owners)
+    if owners.min() < 0 or not covers(centers[owners], tree.xy, reach).all():
+        raise MbsplanError(f"method {method} left a terminal uncovered; please report this input")
+    return Placement(
+        centers,
+        by_row(tree, owners),
+        bound,
+        len(centers) == bound,
+        spiral_m=spiral_m,
+        interrupted=interrupted,
+    )
+
+
+def settled(tree: Tree, centers: Floats, reach: Reach) -> Ints:
+    """Each slot's owner, once the centres have moved to the middle of their points."""
+    rounds = int(np.clip(_SETTLING_WORK // len(tree.xy), 1, 8))
+    return settle(tree, centers, reach.bound_m, rounds)[1]
+
+
+def _run(
+    search: Search | CoreSets, method: str, point_count: int, deadline: Deadline, progress: Progress
+) -> bool:
+    """Returns whether Ctrl-C ended the search."""
+
+    def report() -> None:
+        progress(f"{method}: {counted(search.count, 'UAV')}, at least {search.bound:,}")
+
+    try:
+        if isinstance(search, CoreSets):
+            search.run(Budget(deadline, _SCHEME_WORK, report))
+        elif method == "exact":
+            search.run(Budget(deadline, math.inf, report), proving=True)
+        else:
+            search.run(Budget(deadline, default_work(point_count), report))
+    except KeyboardInterrupt:
+        return True
+    return False
+
+
+def _best_trial(
+    method: str,
+    tree: Tree,
+    reach: Reach,
+    bound: int,
+    rng: np.random.Generator,
+    deadline: Deadline,
+    progress: Progress,
+) -> tuple[Ints, bool]:
+    """Each slot's owner in the scheme's smallest cover, and whether Ctrl-C ended the trials."""
+    if method == "strip":
+        return strip_cover(tree, reach.build_m), False
+    best: Ints | None = None
+
+    def report() -> None:
+        found = "no cover yet" if best is None else counted(int(best.max()) + 1, "UAV")
+        progress(f"{method}: {found}")
+
+    budget = Budget(deadline, _SCHEME_WORK, report)
+    if method == "kmeans":
+        trials = kmeans_covers(tree, reach.build_m, bound, rng, budget)
+    else:
+        trials = random_covers(tree, reach.build_m, rng, budget)
+    best = next(trials)
+    try:
+        while (
+            not budget.over and best.max() >= bound and (owners := next(trials, None)) is not None
+        ):
+            best = min(best, owners, key=np.max)
+    except KeyboardInterrupt:
+        return best, True
+    return best, False

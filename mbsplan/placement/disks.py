@@ -105,6 +105,12 @@ def crowding(tree: Tree, radius: float) -> float:
     return math.sqrt(np.mean(count_within(tree, sample, 2 * radius) ** 2.0))
 
 
+def listing_work(tree: Tree, radius: float) -> float:
+    """About what it takes to list the maximal disks and reduce them, in a ``Budget``'s units."""
+    near = crowding(tree, radius)
+    return 3e5 + len(tree.xy) * near * (200 + 4 * near)
+
+
 def _starts(sizes: ArrayLike) -> Ints:
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(sizes, dtype=np.int64)])
 

@@ -12,8 +12,9 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.placement.circle import CORE_SIZE, one_center
+from mbsplan.placement.coverage import Reach, nearest
 from mbsplan.placement.hull import Ring, drop_corners, empty_ring, start_ring
-from mbsplan.placement.tree import Tree, remove, within
+from mbsplan.placement.tree import Tree, build_tree, remove, within
 from mbsplan.progress import Progress, silent
 
 _DISKS_PER_CALL = 2000
@@ -37,6 +38,14 @@ def spiral(
         if k0 < 0:
             return centers[:m].copy(), owners
         progress(f"spiral: {m:,} UAVs placed")
+
+
+def patched(tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> Floats:
+    """A cover: these centres, and the spiral's for the points that they miss."""
+    missed = tree.xy[nearest(tree, centers, reach.accept_m)[0] < 0]
+    if not len(missed):
+        return centers
+    return np.concatenate([centers, spiral(build_tree(missed), reach.build_m, rng)[0]])
 
 
 @kernel

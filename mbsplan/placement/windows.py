@@ -1,6 +1,6 @@
 """Improving a large cover one window at a time.
 
-A window is a few dozen neighbouring disks. The points that only they cover are a small problem
+A window is some dozens of neighbouring disks. The points that only they cover are a small problem
 of their own, so time and memory grow in step with the cover.
 """
 
@@ -17,14 +17,16 @@ from mbsplan.placement.coverage import Reach
 from mbsplan.placement.region import Region
 from mbsplan.placement.tree import Tree, build_tree, within, writable
 
+_SIZE = 60
+_SPARSE_SIZE = 200
 
-def sweep(
-    region: Region, size: int, work_per_disk: float, rng: np.random.Generator, budget: Budget
-) -> None:
-    """Cut the cover into windows of about ``size`` disks, at random, and search each in turn."""
+
+def sweep(region: Region, work_per_disk: float, rng: np.random.Generator, budget: Budget) -> None:
+    """Cut the cover into windows at random, and search each in turn."""
     tree, reach, start = region.tree, region.reach, region.centers
     depths = _Depths(tree, reach)
     depths.change(start, 1)
+    size = _SPARSE_SIZE if region.sparse else _SIZE
     windows = [start[rows] for rows in _windows(start, size, rng)]
     try:
         for number, centers in enumerate(windows):
@@ -39,12 +41,13 @@ def sweep(
                 windows[number] = centers[:0]
             depths.change(windows[number], 1)
             region.saved += len(centers) - len(windows[number])
+            budget.spend(1e5 + 200 * len(points))
     finally:
         region.centers, region.saved = np.concatenate(windows), 0
 
 
 def _windows(centers: Floats, size: int, rng: np.random.Generator) -> Iterator[Ints]:
-    """Bands at a random angle and offset, each cut into runs of ``size`` centres."""
+    """Groups of about ``size`` centres, from uneven cuts along and across a random line."""
     turn = rng.uniform(0, np.pi)
     across = centers @ np.array([np.cos(turn), np.sin(turn)])
     along = centers @ np.array([-np.sin(turn), np.cos(turn)])
