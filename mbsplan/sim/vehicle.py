@@ -22,7 +22,7 @@ from mbsplan.sim.builtin.engine import PacedCopter
 from mbsplan.sim.port import LOOPBACK, Port
 
 SPEEDUP = Quantity("", 0.1, FULL_SPEED)
-_PATIENCE_S = 60.0
+PATIENCE_S = 60.0
 
 
 class Engine(Protocol):
@@ -130,16 +130,16 @@ class SimulatedVehicle:
 
     def _wait(self, done: Callable[[], bool], what: str) -> None:
         # Many vehicles may be sharing the computer, so only a clock that stands still is late.
-        seen_s, deadline = self.time_s, time.monotonic() + _PATIENCE_S
+        seen_s, deadline = self.time_s, time.monotonic() + PATIENCE_S
         while not done():
             self._thread.join(0.005)
             if not self.running:
                 raise self.failure or MbsplanError("the simulator was stopped")
             if seen_s < min(self.time_s, BOOT_S):
-                seen_s, deadline = self.time_s, time.monotonic() + _PATIENCE_S
+                seen_s, deadline = self.time_s, time.monotonic() + PATIENCE_S
             if time.monotonic() > deadline:
                 raise MbsplanError(
-                    f"the simulator did not {what} within {_PATIENCE_S:g} s; "
+                    f"the simulator did not {what} within {PATIENCE_S:g} s; "
                     "check that it is ArduCopter built for SITL"
                 )
 

@@ -13,6 +13,8 @@ from mbsplan.sim.builtin.store import Item, Store
 
 _SPOOL_UP_S = 1.5
 _LAND_DETECTION_S = 2.0
+_SETTLING_S = 0.8
+"""The airframe trails its target, and so comes to rest a little later."""
 _SPEEDS = ("WPNAV_SPEED", "WPNAV_SPEED", "WPNAV_SPEED_UP", "WPNAV_SPEED_DN")
 """By DO_CHANGE_SPEED's type."""
 _PASSED_THROUGH = (mav.MAV_CMD_NAV_WAYPOINT, mav.MAV_CMD_NAV_LOITER_TIME)
@@ -61,7 +63,8 @@ class Pilot:
             self._idle_s += STEP_S
             if 0 < self._parameters["DISARM_DELAY"] <= self._idle_s:
                 self.disarm()
-        self._body.drift()
+        if self.phase == mav.MAV_LANDED_STATE_IN_AIR:
+            self._body.drift()
 
     def arm(self) -> None:
         self.armed, self.home = True, self._body.at
@@ -220,7 +223,7 @@ class Pilot:
             goes_on = blends and following and following.command in _PASSED_THROUGH
             then = self._place(following) if following and goes_on else None
             yield from self._body.fly((north, east, up), then)
-            yield from pause(item.p1)
+            yield from pause(item.p1 + (0 if then else _SETTLING_S))
             while item.command == mav.MAV_CMD_NAV_LOITER_UNLIM:
                 yield
 
@@ -230,6 +233,7 @@ class Pilot:
             yield from pause(max(ARMING_DELAY_S - self._armed_s, 0.0) + _SPOOL_UP_S)
             self._body.landed = False
         yield from self._body.climb(max(up_m, self._body.at[2]))
+        yield from pause(_SETTLING_S)
         self.phase = mav.MAV_LANDED_STATE_IN_AIR
 
     def _return_straight(self) -> Steps:
