@@ -11,7 +11,10 @@ from mbsplan.flight.plan import Plan, uav_name
 from mbsplan.geo.frame import distance_m
 from mbsplan.terminals.text import spreadsheet_safe
 
-COLUMNS = ("name", "lat", "lon", "weight", "uav", "channel", "distance_m", "unserved_reason")
+COLUMNS = (
+    *("name", "lat", "lon", "weight"),
+    *("uav", "channel", "distance_m", "unserved_reason", "source_row"),
+)
 
 
 def unserved_reasons(plan: Plan) -> dict[int, str]:
@@ -26,6 +29,7 @@ def render_assignment(plan: Plan) -> str:
     distances = distance_m(terminals.lat, terminals.lon, lat, lon).tolist()
     servers = [(uav_name(station.uav_id), station.channel) for station in plan.stations]
     reasons = unserved_reasons(plan)
+    rows = range(1, len(terminals) + 1) if terminals.rows is None else terminals.rows.tolist()
 
     # The mark makes Excel read the names as UTF-8.
     text = io.StringIO(newline="")
@@ -39,7 +43,6 @@ def render_assignment(plan: Plan) -> str:
         service: tuple[object, ...] = ("", "", "", reasons.get(index, ""))
         if station >= 0:
             service = (*servers[station], f"{distances[index]:.1f}", "")
-        writer.writerow(
-            (spreadsheet_safe(name), f"{y:.7f}", f"{x:.7f}", f"{weight:.15g}", *service)
-        )
+        terminal = spreadsheet_safe(name), f"{y:.7f}", f"{x:.7f}", f"{weight:.15g}"
+        writer.writerow((*terminal, *service, rows[index]))
     return text.getvalue()

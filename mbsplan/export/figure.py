@@ -78,7 +78,8 @@ def _cells(axes: Any, scene: Scene) -> None:
             colour = STYLES[style].colour
             axes.add_patch(Circle(at, radius_m, fc=(colour, 0.08), ec=(colour, 0.7), lw=0.6))
     label = f"Cell, r = {words.length(radius_m)}"
-    axes.plot([], [], "o", ms=10, mfc=(_INK, 0.06), mec=COLOURS["muted"], mew=0.6, label=label)
+    blue = STYLES[0].colour
+    axes.plot([], [], "o", ms=10, mfc=(blue, 0.15), mec=blue, mew=0.6, label=label)
 
 
 def _terminals(axes: Any, scene: Scene) -> None:

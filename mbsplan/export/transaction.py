@@ -36,9 +36,9 @@ class Transaction:
         """Rename each file of ``clear`` to its value, or remove it; then add ``write`` in order."""
         stage = self.folder / STAGE
         for name, content in write.items():
-            with (stage / f"{name}.new").open("wb") as file:
-                file.write(content)
-                file.flush()
+            (stage / f"{name}.new").write_bytes(content)
+        for name in write:  # After all the writing, one wait for the disk serves most of them.
+            with (stage / f"{name}.new").open("r+b") as file:
                 os.fsync(file.fileno())
         moves = [
             (self.folder / name, self.folder / backup if backup else stage / f"{name}.old")

@@ -10,11 +10,12 @@ from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from export_plans import HOME, ODD_NAMES, flown, spoke_plan
+from export_plans import HOME, ODD_NAMES, apart_m, flown, spoke_plan
 
 from mbsplan.export.report import map_data
 from mbsplan.export.report.page import render_report
 from mbsplan.export.scene import Scene
+from mbsplan.flight.plan import Unserved
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 expect = playwright.expect
@@ -165,6 +166,17 @@ def test_names_stay_text_and_those_left_out_can_be_found(report, full):
         expected = terminals.lat[12], terminals.lon[12]
         assert tuple(map(float, place.split(","))) == pytest.approx(expected, abs=1e-6)
         assert page.locator("#injected").count() == 0
+
+
+@pytest.mark.parametrize("home", [(-16.8, 179.9995), (89.99, -60.0)])
+def test_the_map_is_true_at_the_date_line_and_the_pole(report, home):
+    plan = spoke_plan(4, home=home)
+    lost = Unserved("fleet", "too few", (5,))
+    with report(replace(plan, coverage=replace(plan.coverage, unserved=(lost,)))) as page:
+        page.click("#left-out tr[data-terminal='5']")
+        shown = tuple(map(float, page.inner_text("#tip").split("\n")[-1].split(",")))
+        terminals = plan.scenario.terminals
+        assert apart_m(shown, (terminals.lat[5], terminals.lon[5])) < 0.1
 
 
 def test_it_fits_a_phone(report, full):

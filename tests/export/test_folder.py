@@ -180,7 +180,7 @@ def test_a_verdict_holds_until_a_mission_changes(small, tmp_path):
     edit(tmp_path / "uav-02.waypoints")
     assert load_verdict(tmp_path) is None
     save_verdict(tmp_path, small, flown(small))
-    assert "flown as edited: uav-02.waypoints" in (tmp_path / "report.html").read_text("utf-8")
+    assert "judged as edited: uav-02.waypoints" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_verdict_is_not_saved_with_another_plan(full, small, tmp_path):

@@ -119,6 +119,7 @@ def test_the_assignment_names_each_terminals_station(full, full_folder):
     assert [row["name"] for row in rows[:4]] == expected
     assert [row["uav"] for row in rows[::4]] == ["uav-01", "uav-02", "uav-03", ""]
     assert [row["unserved_reason"] for row in rows[11:]] == ["", *["fleet"] * 3, "hidden"]
+    assert [int(row["source_row"]) for row in rows] == list(range(2, 18))
     for index, row in enumerate(rows[:12]):
         station = full.stations[index // 4]
         gap_m = apart_m((float(row["lat"]), float(row["lon"])), (station.lat, station.lon))

@@ -36,7 +36,7 @@ def text_of(plan, anchor, verdict=None):
         ("changes", ["uav-02 station moves 200 m N", "uav-04 joins", "uav-09 stands down"]),
         ("stations", ["the capacity, 12", "uav-01 cell 4 10 1", "uav-04, 990 m", "uav-04 relay"]),
         ("fleet", ["to cover all 5 This plan 4", "not ruled out", "5 UAVs: 36 (90%)"]),
-        ("side-view", ["3 layers, 50 to 76 m", "Over the terrain"]),
+        ("side-view", ["3 transit layers: 2 at 50 m, 1 at 63 m", "Over the terrain"]),
         ("timeline", ["from T+03:00 to T+08:00", "down by T+12:00", "window of 16 min 40 s"]),
         ("checks", ["✓ Separation", "28.3 m apart", "Not yet flown"]),
         ("link-budget", ["Transmit power 20 16 dBm", "limited by the uplink"]),
@@ -55,6 +55,11 @@ def test_a_proof_is_claimed_only_where_there_is_one(small):
     assert "proven" not in text_of(unproven, "header") + text_of(unproven, "fleet")
 
 
+def test_a_bound_over_terrain_says_what_it_leaves_out(full, small):
+    assert "for flat ground; the terrain then cuts off 1 terminal" in text_of(full, "fleet")
+    assert "flat ground" not in text_of(small, "fleet")
+
+
 def test_the_simulator_and_a_failure_are_named(small):
     builtin = text_of(small, "header", flown(small))
     assert "Passed on the built-in simulator, which is not ArduPilot" in builtin
@@ -67,6 +72,12 @@ def test_a_flight_without_telemetry_has_no_slider(small):
     silent = replace(flown(small, passed=False), tracks=(Track(1, *np.empty((4, 0))),))
     assert "Play" in text_of(small, "map", flown(small))
     assert "Play" not in text_of(small, "map", silent)
+
+
+def test_a_refusal_on_the_ground_is_not_called_a_flight(small):
+    refused = replace(flown(small, simulator="ardupilot", passed=False), tracks=())
+    text = text_of(small, "header", refused) + text_of(small, "checks", refused)
+    assert "Verification failed, and nothing flew" in text and "ArduPilot" not in text
 
 
 def test_one_uav_and_one_terminal():

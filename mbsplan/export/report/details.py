@@ -25,18 +25,19 @@ def checks(plan: Plan, verdict: Verdict | None, edited: Collection[str]) -> Html
     if verdict is not None:
         wind = f"{verdict.wind_m_s:g} m/s of wind from {verdict.wind_from_deg:g}°"
         air = wind if verdict.wind_m_s else "calm air"
+        how = f"Flown on {words.simulator_name(verdict)}, in {air}."
         flight = (
-            tag("p", f"Flown on {words.simulator_name(verdict)}, in {air}."),
-            bool(edited) and tag("p.trouble", edited_note(edited)),
+            tag("p", how if verdict.tracks else "Nothing flew."),
+            bool(edited) and tag("p.trouble", _edited_note(edited)),
             _check_list(verdict.checks),
         )
     planned = bool(plan.checks) and (tag("h3", "As planned"), _check_list(plan.checks))
     return section("checks", "Checks", None, planned, tag("h3", "In simulation"), flight)
 
 
-def edited_note(edited: Collection[str]) -> str:
+def _edited_note(edited: Collection[str]) -> str:
     return (
-        f"Edited since planning, and flown as edited: {listing(sorted(edited))}. "
+        f"Edited since planning, and judged as edited: {listing(sorted(edited))}. "
         "The corridors, times and stations on this page are still the planned ones."
     )
 

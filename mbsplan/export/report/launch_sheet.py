@@ -54,7 +54,7 @@ def _site(scene: Scene, index: int, uavs: list[Uav]) -> Html:
             "Pad, from the site": [_offset(*offset) for offset in offsets_m],
             "Pad position": [words.position(uav.pad.lat, uav.pad.lon) for uav in uavs],
             "File": [tag("code", uav.mission_file) for uav in uavs],
-            "Channel": [plan.stations[scene.index_of[uav.id]].channel or "relay" for uav in uavs],
+            "Channel": [plan.stations[scene.index_of[uav.id]].channel or "none" for uav in uavs],
             "Down by": [f"T+{words.clock(uav.launch_s + uav.longest_flight_s)}" for uav in uavs],
         },
         numeric=["Channel", "Down by"],

@@ -90,6 +90,9 @@ def _uav(scene: Scene, index: int) -> dict[str, Any]:
         station.margin_db is not None and f"Worst link has {station.margin_db:.1f} dB to spare",
         hop and f"Backhaul through {hop}",
     ]
+    change = None
+    if plan.scenario.previous and (station.moved_m is None or round(station.moved_m)):
+        change = "new" if station.moved_m is None else f"moved {words.length(station.moved_m)}"
     launch = f"Launches at T+{words.clock(uav.launch_s)}"
     return {
         "id": uav.id,
@@ -99,6 +102,7 @@ def _uav(scene: Scene, index: int) -> dict[str, Any]:
         "style": scene.styles[index],
         "relay": station.role == "relay",
         "channel": station.channel,
+        "change": change,
         "uplink": None if uplink is None else _metres(uplink),
         "through": None if station.uplink_uav_id is None else scene.index_of[station.uplink_uav_id],
         "about": {
@@ -122,7 +126,7 @@ def _site(scene: Scene, index: int) -> dict[str, Any]:
     return {
         "name": name,
         "at": _metres(at),
-        "reach": _metres(np.abs(pads_m - at).max(initial=0)),
+        "reach": _metres((at - pads_m)[:, 1].max(initial=0)),
         "about": [
             name,
             f"{counted(len(pads_m), 'pad')}; zoom in to tell them apart",

@@ -95,7 +95,7 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
     left_out = int((plan.coverage.assignment < 0).sum())
     fixed = [
         left_out > 0 and tag("li.alarm", swatch(LEFT_OUT_MARK), f"Not covered ({left_out:,})"),
-        tag("li", swatch(station), "Station, with UAV number"),
+        tag("li", swatch(station), "UAV station"),
         any(uav["relay"] for uav in data["uavs"]) and tag("li", swatch(RELAY_MARK), "Relay"),
     ]
     switches = (
@@ -123,7 +123,10 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
             hidden=True,
         ),
         len(plan.uavs) > 1 and uav_picker(plan, "Highlight", "no UAV"),
-        tag("p.hint", "Point at anything to name it. Drag to pan; click, then scroll, to zoom."),
+        tag(
+            "p.hint.mouse", "Point at anything to name it. Drag to pan. Click, then scroll to zoom."
+        ),
+        tag("p.hint.touch", "Tap anything to name it. Pinch to zoom, then drag to pan."),
         id="layers",
     )
 
@@ -148,7 +151,7 @@ def _layers(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, bool, 
         yield "tracks", "Flown tracks", True, line(_BLUE, 1.5)
     if any(uav["uplink"] for uav in data["uavs"]):
         yield "backhaul", "Backhaul links", True, line(_INK, 2, "6 3")
-    if data["earlier"]:
+    if data["earlier"] or any(uav["change"] for uav in data["uavs"]):
         ring = tag("circle", cx=13, cy=7, r=6, fill="none", stroke=_INK, stroke_dasharray="2.5 2")
         yield "changes", "Earlier stations", True, ring
     if data["zones"]:

@@ -29,7 +29,7 @@ _SCRIPTS = (
 def render_report(
     scene: Scene, verdict: Verdict | None = None, *, edited: Collection[str] = ()
 ) -> str:
-    """The text of ``report.html``. ``edited`` names mission files that were flown with changes."""
+    """The text of ``report.html``. ``edited`` names the mission files that were changed."""
     plan = scene.plan
     data = map_data(scene, verdict)
     script = '"use strict";\n' + _bundle(_SCRIPTS, "js")

@@ -11,6 +11,7 @@ from mbsplan.export import words
 from mbsplan.export.report.chart import Axis, chart, curve, level, round_step
 from mbsplan.export.report.map_panel import LEFT_OUT_MARK, RELAY_MARK, mark
 from mbsplan.export.report.markup import Content, Html, section, swatch, table, tag
+from mbsplan.export.report.summary import is_short
 from mbsplan.export.scene import Scene
 from mbsplan.export.styles import STYLES
 from mbsplan.flight.plan import Plan, Unserved, uav_name
@@ -18,6 +19,7 @@ from mbsplan.geo.frame import distance_m
 
 MOST_LISTED = 200
 _MOST_LABELLED = 10
+_TERRAIN_REASONS = ("hidden", "range")
 
 
 def uav_cell(scene: Scene, index: int) -> Html:
@@ -31,7 +33,7 @@ def left_out(plan: Plan) -> Html | None:
     if not plan.coverage.unserved:
         return None
     lead = "These terminals get no service from this plan. Choose a row to find it on the map."
-    groups = (_group(plan, group) for group in plan.coverage.unserved)
+    groups = tag("div.groups", (tag("div", _group(plan, g)) for g in plan.coverage.unserved))
     return section("left-out", "Not covered", lead, groups)
 
 
@@ -64,7 +66,7 @@ def _bar(share: float, kind: str = "") -> Html:
 
 def fleet_size(plan: Plan) -> Html:
     coverage, count = plan.coverage, len(plan.uavs)
-    if is_short := any(group.reason == "fleet" for group in coverage.unserved):
+    if is_short(plan):
         lead = f"The fleet is limited to {plan.scenario.max_uavs}. "
         if coverage.optimal:
             lead += "It is proven that no other placement of that many covers more."
@@ -74,9 +76,14 @@ def fleet_size(plan: Plan) -> Html:
         lead = "It is proven that fewer UAVs cannot do this job."
     else:
         lead = f"No plan can do with fewer than {coverage.lower_bound:,}. "
-        lead += "This is the smallest found; a smaller one is not ruled out."
+        lead += "A smaller plan than this one is not ruled out."
+    if lost := sum(len(g.terminals) for g in coverage.unserved if g.reason in _TERRAIN_REASONS):
+        lead += (
+            " All of this is reckoned for flat ground; "
+            f"the terrain then cuts off {counted(lost, 'terminal')}."
+        )
     bars = {
-        "Lower bound to cover all" if is_short else "Lower bound": coverage.lower_bound,
+        "Lower bound to cover all" if is_short(plan) else "Lower bound": coverage.lower_bound,
         "This plan": count,
     }
     if coverage.spiral and plan.scenario.method != "spiral":
@@ -116,7 +123,8 @@ def _coverage_curve(plan: Plan) -> Iterator[Html]:
             shapes.append(tag(f"text.value.{kind}", share, x=at[0], y=at[1], dy=-10))
     yield tag("h3", "Coverage with each further UAV")
     yield chart(x, y, 200, "Coverage against the number of UAVs", shapes)
-    yield tag("p.hint", "The large dot is this plan.")
+    where = ", on flat ground" if plan.scenario.terrain else ""
+    yield tag("p.hint", f"The large dot is this plan{where}.")
 
 
 def stations(scene: Scene) -> Html:
@@ -128,14 +136,18 @@ def stations(scene: Scene) -> Html:
     def of_cells(texts: list[Content]) -> list[Content]:
         return [text if s.role == "cell" else "–" for s, text in zip(every, texts, strict=True)]
 
-    load = "Weight" if weighted else "Terminals"
     columns: dict[str, list[Content] | None] = {
         "UAV": [uav_cell(scene, index) for index in range(len(every))],
         "Role": [s.role for s in every] if any(s.role != "cell" for s in every) else None,
         "Terminals": of_cells([f"{s.terminal_count:,}" for s in every]),
     }
-    columns[load] = of_cells(
-        [(_bar(s.weight / full), tag("b", words.number(s.weight))) for s in every]
+    loads = [words.number(station.weight) for station in every]
+    room = f"min-width:{max(map(len, loads))}ch"
+    columns["Weight" if weighted else "Terminals"] = of_cells(
+        [
+            (_bar(s.weight / full), tag("b", x, style=room))
+            for s, x in zip(every, loads, strict=True)
+        ]
     )
     columns |= {
         "Channel": of_cells([s.channel for s in every]),

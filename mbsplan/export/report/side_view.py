@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -52,16 +53,18 @@ class Profile:
 def side_view(scene: Scene) -> Html:
     plan, scenario = scene.plan, scene.plan.scenario
     profiles = [Profile.of(scene, index) for index in range(len(plan.uavs))]
-    layers = sorted({round(uav.transit_agl_m) for uav in plan.uavs})
-    lead = f"The UAV flies out {layers[0]} m above the ground and returns the same way."
+    layers = sorted(Counter(round(uav.transit_agl_m) for uav in plan.uavs).items())
+    lead = f"The UAV flies out {layers[0][0]} m above the ground and returns the same way."
     if len(plan.uavs) > 1:
-        span = f"{layers[0]} m" if len(layers) == 1 else f"{layers[0]} to {layers[-1]} m"
+        users = ", ".join(f"{count} at {height_m} m" for height_m, count in layers)
         lead = (
-            f"Each UAV returns the way it came. Transit uses {counted(len(layers), 'layer')}, "
-            f"{span} above the ground; lines that meet here are apart on the map."
+            f"{counted(len(layers), 'transit layer')}: {users}. Each UAV returns the way it came. "
+            "Lines that meet here are apart on the map."
         )
+    if scenario.terrain:
+        lead += " Legs are straight, so their height varies as the ground does."
     legend = key(
-        (tag("path.route", d="M1 7h24", stroke=STYLES[0].colour), "Corridor"),
+        (tag("path.route", d="M1 7h24"), "Corridor"),
         (tag("circle.station", cx=13, cy=7, r=4.5, stroke=STYLES[0].colour), "Station"),
         (
             tag("path.limit", d="M1 7h24"),
@@ -92,7 +95,8 @@ def _layers(scene: Scene, profiles: list[Profile]) -> Html:
         level("limit", y, height) for height in (scenario.floor_agl_m, scenario.ceiling_agl_m)
     ]
     shapes.append(level("ground", y, 0))
-    for index, profile in enumerate(profiles):
+    # The longest goes first, so that no line hides a station.
+    for index, profile in sorted(enumerate(profiles), key=lambda pair: -pair[1].along_m[-1]):
         shapes.append(_route(scene, index, x, y, profile.along_m, profile.above_ground_m))
     if len(profiles) <= _MOST_NUMBERED:
         shapes += _numbers(scene, profiles, x, y)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from mbsplan.errors import counted
 from mbsplan.export import words
 from mbsplan.export.report.markup import Html, outcome, tag
@@ -46,6 +48,8 @@ def _statuses(plan: Plan, verdict: Verdict | None) -> Iterator[Html]:
         yield tag("a.pill", "Not yet flown in simulation", href="#checks")
     else:
         text = f"{'Passed' if verdict.passed else 'Failed'} on {words.simulator_name(verdict)}"
+        if not (verdict.tracks or verdict.passed):
+            text = "Verification failed, and nothing flew"
         kind = "good" if verdict.passed else "loud"
         yield tag(f"a.pill.{kind}", outcome(verdict.passed, text), href="#checks")
     if notes := notes_of(plan):
@@ -56,6 +60,8 @@ def _figures(plan: Plan) -> Iterator[Html]:
     scenario, coverage = plan.scenario, plan.coverage
     weights, served = scenario.terminals.weights, coverage.assignment >= 0
     covered = f"{int(served.sum()):,} of {counted(len(served), 'terminal')}"
+    if not weights.any():
+        weights = np.ones(len(weights))
     if (weights != 1).any():
         covered = f"of the weight; {covered}"
     count = counted(len(plan.uavs), "UAV")
@@ -79,8 +85,17 @@ def _figures(plan: Plan) -> Iterator[Html]:
 
 
 def _standing(plan: Plan) -> str:
-    """The headline without its count: ``proven minimum (spiral: 23)``."""
-    return plan.coverage.headline.removeprefix(counted(len(plan.uavs), "UAV")).lstrip(", ")
+    coverage = plan.coverage
+    text = "proven minimum" if coverage.optimal else f"lower bound {coverage.lower_bound:,}"
+    if is_short(plan):
+        text = "too few to cover all"
+    if relays := sum(station.role == "relay" for station in plan.stations):
+        text = f"with {counted(relays, 'relay')}; {text}"
+    return text
+
+
+def is_short(plan: Plan) -> bool:
+    return any(group.reason == "fleet" for group in plan.coverage.unserved)
 
 
 def notes_of(plan: Plan) -> list[str]:

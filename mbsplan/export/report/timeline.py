@@ -51,6 +51,8 @@ def timeline(plan: Plan, verdict: Verdict | None) -> Html:
         f"would allow a window of {words.duration(int(plan.longest_window_s))}."
     )
     reserve = f"last {scenario.reserve_percent:g}% of {words.duration(scenario.endurance_s)}"
+    if scenario.usable_endurance_s >= x.high:
+        reserve += ", far off to the right"
     legend = key(
         (patch("transit"), "Out and back, in calm air"),
         (patch("hold"), "On station"),
@@ -84,6 +86,7 @@ def _row(
     shapes: Content = (
         tag("rect.row", x=0, y=top, width="100%", height=pitch),
         tag("text.tick.left", uav.name, x=-7, y=middle),
+        line("spare", latest_s, min(uav.launch_s + plan.scenario.usable_endurance_s, x.high)),
         bar("transit", 0, uav.flight_s),
         bar("hold", uav.arrival_s, uav.arrival_s + uav.hold_s),
         bar("reserve", plan.scenario.usable_endurance_s, plan.scenario.endurance_s),

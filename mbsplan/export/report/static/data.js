@@ -22,7 +22,7 @@ function readPlan() {
   terminals.rows &&= unpack(terminals.rows, Int32Array);
   terminals.count = terminals.x.length;
   terminals.leftOut = [...terminals.station.keys()].filter((i) => terminals.station[i] < 0);
-  for (const uav of plan.uavs) uav.style = plan.styles[uav.style];
+  for (const uav of plan.uavs) uav.style = uav.relay ? { corners: [], colour: plan.colours.ink } : plan.styles[uav.style];
   return plan;
 }
 

@@ -109,7 +109,7 @@ function drawStations(map) {
   plan.uavs.forEach((uav, index) => {
     const place = map.badges[index];
     if (!view.shows(...place, 2 * radius)) return;
-    const colour = uav.relay ? plan.colours.ink : uav.style.colour;
+    const { colour } = uav.style;
     const isChosen = map.selected === index;
     const look = { fill: isChosen || radius < 5 ? colour : "#fff", stroke: colour, width: 1.8 };
     if (uav.relay) pen.marks([place], DIAMOND, radius, look);

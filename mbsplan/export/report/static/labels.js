@@ -48,6 +48,7 @@ function drawLabels(map) {
     plan.uavs.forEach((uav, k) => uav.channel && labels.add(`ch ${uav.channel}`, map.badges[k], gap, ink));
   }
   if (map.shows("changes")) {
+    plan.uavs.forEach((uav, k) => uav.change && labels.add(uav.change, map.badges[k], gap, ink));
     for (const { id, at, to } of plan.earlier) if (!to) labels.add(`was ${id}`, view.toScreen(at), 9, ink);
   }
   if (map.shows("spiral") && gap > 7) {

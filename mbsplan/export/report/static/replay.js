@@ -73,14 +73,15 @@ function drawAircraft(map) {
   const badge = badgeRadius(map);
   map.replay.flights.forEach((flight, index) => {
     if (!flight || !(flight.airborne || flight.lost)) return;
-    const [left, top] = view.toScreen(flight.at);
     const uav = plan.uavs[index];
+    const aside = (k) => (flight.serving ? map.badges[index][k] - view.toScreen(uav.at)[k] : 0);
+    const [left, top] = view.toScreen(flight.at).map((pixel, k) => pixel + aside(k));
     const colour = flight.lost ? plan.colours.alarm : plan.colours.ink;
     const [reach, rotor] = badge > 5 ? [0.85 * badge, 0.36 * badge] : [3, 1.8];
     for (const [x, y] of SQUARE) {
       pen.circle(left + x * reach, top + y * reach, rotor, { fill: "#fff", stroke: colour, width: 1.3 });
     }
-    pen.circle(left, top, badge, { fill: flight.lost || uav.relay ? colour : uav.style.colour, stroke: colour });
+    pen.circle(left, top, badge, { fill: flight.lost ? colour : uav.style.colour, stroke: colour });
     if (badge > 5) pen.text(uav.id, left, top, { colour: "#fff", size: badge < 10 ? 10 : 11, halo: false });
     if (flight.lost) pen.text("telemetry ends", left, top + 2 * badge + 4, { colour, size: 11 });
   });

@@ -20,7 +20,8 @@ function placeOf({ view, plan: { terminals } }, i) {
 // In a replay, a terminal that has no service at that moment is hollow.
 function drawShapes(map, shown) {
   const { pen, view, plan, replay } = map;
-  const size = clamp(0.13 * Math.sqrt((view.width * view.height) / shown.length), 2.3, 4.4);
+  const room = Math.sqrt((view.width * view.height) / shown.length);
+  const size = clamp(Math.min(0.13 * room, 1.6 + 0.04 * plan.radius * view.scale), 2, 4.4);
   const groups = plan.uavs.map(() => ({ served: [], waiting: [] }));
   for (const i of shown) {
     const group = groups[plan.terminals.station[i]];
