@@ -11,7 +11,7 @@ from mbsplan.fleet.connect import open_port
 from mbsplan.fleet.defaults import GCS_ID, PAD_TOLERANCE_M, TIMEOUT_S
 from mbsplan.fleet.dronekit_port import load_dronekit
 from mbsplan.fleet.homing import recall_fleet
-from mbsplan.fleet.loading import load, unfit
+from mbsplan.fleet.loading import load
 from mbsplan.fleet.matching import candidates, match
 from mbsplan.fleet.muster import (
     TIMEOUT,
@@ -59,7 +59,12 @@ def upload(
     sorties = load_sorties(folder, only, assign)
     with new_pump(gcs_id, signing_key) as pump:
         pairs = _find_fleet(pump, connections, sorties, timeout_s, progress)
-        if faults := [f"{s.uav.name} ({v}): {unfit(v)}" for v, s in pairs.items() if unfit(v)]:
+        if faults := [
+            f"{sortie.uav.name} ({vehicle}): {row.detail}"
+            for vehicle, sortie in pairs.items()
+            for row in identify(vehicle)
+            if row.result == "fail"
+        ]:
             raise MbsplanError(f"nothing was uploaded: {causes(faults)}")
         for vehicle, sortie in pairs.items():
             if (
@@ -173,10 +178,11 @@ def _find_fleet(
     for connection in each_once(connections):
         pump.add(open_port(connection))
 
-    def is_complete() -> bool:
-        return all(candidates(sorties, pump.vehicles))
+    def missing() -> list[str]:
+        found = candidates(sorties, pump.vehicles)
+        return [s.uav.name for s, vehicles in zip(sorties, found, strict=True) if not vehicles]
 
-    return match(sorties, muster(pump, is_complete, timeout_s, progress))
+    return match(sorties, muster(pump, missing, timeout_s, progress))
 
 
 def _preflight(

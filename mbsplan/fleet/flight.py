@@ -16,6 +16,8 @@ from mbsplan.fleet.wire import Message, mav
 from mbsplan.flight.scenario import TRACKING_ERROR_M
 from mbsplan.geo.frame import distance_m
 
+_ARM_WITHIN_S = 10.0
+"""Short, since somebody may walk up to a copter that does not arm."""
 _READ_BACK_LEAD_S = 10.0
 """After a long wait on the pad, the mission is read back once more, this long before launch."""
 
@@ -51,7 +53,7 @@ class Flight:
         self._has_lost_link = is_lost
         self._zero_s, self._reboots = vehicle.clock_s, vehicle.reboots
         self._away_s = 0.0
-        self._launch = Launch(vehicle, lambda: hold.reason)
+        self._launch = Launch(vehicle, lambda: hold.reason, _ARM_WITHIN_S)
         self._troubles: list[str] = []
         self._result: tuple[bool, str] | None = None
 
@@ -64,6 +66,10 @@ class Flight:
     def is_settled(self) -> bool:
         """Whether it needs no more orders: it is on its mission, or staying down."""
         return self._result is not None or self.is_away
+
+    @property
+    def state(self) -> str:
+        return "link lost" if self.is_lost and self._result is None else self.phase
 
     @property
     def may_be_airborne(self) -> bool:
@@ -152,6 +158,8 @@ class Flight:
             has_flown |= vehicle.armed and vehicle.height_m > 0.5
             if vehicle.armed:
                 self._notice(message)
+            elif has_flown and vehicle.lost:  # The crew was quick to unplug it.
+                break
             silence_s = (vehicle.now_s - vehicle.heard_s) * vehicle.pace
             if vehicle.lost and vehicle.clock_s - first_s + silence_s > endurance_s:
                 self._result = False, f"never heard again; it was last seen {self._last_seen()}"

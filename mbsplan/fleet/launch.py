@@ -93,8 +93,13 @@ def disarm_on_ground(vehicle: Vehicle) -> Task[bool]:
 class Launch:
     """One launch, which can be called off until the order to start has been sent."""
 
-    def __init__(self, vehicle: Vehicle, is_held: Callable[[], object] = lambda: False) -> None:
-        self.vehicle, self._is_held = vehicle, is_held
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        is_held: Callable[[], object] = lambda: False,
+        arm_within_s: float = _ARM_WITHIN_S,
+    ) -> None:
+        self.vehicle, self._is_held, self._arm_within_s = vehicle, is_held, arm_within_s
         self.told_to_arm = self.told_to_start = False
         self._has_run = False
 
@@ -103,15 +108,17 @@ class Launch:
         self._go_on()
         if (vehicle.item or 0) > 1:
             yield from self._rewind()
-        first_s = vehicle.clock_s
+        first_s, first_ground_s = vehicle.clock_s, vehicle.now_s
         for _ in range(_ARMINGS):
             yield from self._enter_guided()
             armed_s = yield from self._arm()
             started_s = yield from self._start()
             if started_s is not None:
                 return started_s
-            # Arm again only if it gave up waiting for us. One that tried to lift off has a fault.
-            if vehicle.armed or self._has_run or vehicle.clock_s - armed_s < _IDLE_DISARM_S:
+            # Only a fast simulator, which tired of waiting for us, is armed again.
+            is_fast = vehicle.clock_s - first_s > 2 * (vehicle.now_s - first_ground_s)
+            has_idled = not self._has_run and vehicle.clock_s - armed_s >= _IDLE_DISARM_S
+            if vehicle.armed or not (is_fast and has_idled):
                 break
         state = f"is armed in {vehicle.mode_name}" if vehicle.armed else "has disarmed"
         why = vehicle.complaints(first_s)
@@ -156,7 +163,7 @@ class Launch:
             accepted = message and is_ack(message, order.command) and message.result == 0
             return vehicle.armed or bool(accepted)
 
-        if not (yield from insist(vehicle, order, is_done, _ARM_WITHIN_S)):
+        if not (yield from insist(vehicle, order, is_done, self._arm_within_s)):
             raise VehicleError(f"it would not arm: {self._why(since_s)}")
         return since_s
 

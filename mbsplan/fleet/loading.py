@@ -19,15 +19,6 @@ from mbsplan.fleet.vehicle import Vehicle
 T = TypeVar("T")
 
 
-def unfit(vehicle: Vehicle) -> str:
-    """Why nothing may be written to this vehicle, if there is a reason."""
-    if not vehicle.is_arducopter:
-        return "it is not an ArduCopter"
-    if vehicle.armed:
-        return "it is armed; land and disarm it first"
-    return vehicle.fault
-
-
 def load(vehicle: Vehicle, sortie: Sortie, *, fence: bool, set_parameters: bool) -> Task[str]:
     """Gives what the vehicle is now proven to hold, in words."""
     stores = {Store.MISSION: sortie.mission}

@@ -55,7 +55,7 @@ def silence(link: Link) -> str:
 
 
 def muster(
-    pump: Pump, is_complete: Callable[[], bool], timeout_s: float, progress: Progress
+    pump: Pump, missing: Callable[[], list[str]], timeout_s: float, progress: Progress
 ) -> list[Vehicle]:
     """Listen until all who are wanted have been heard, and long enough to notice twins.
 
@@ -69,11 +69,12 @@ def muster(
             if vehicle not in jobs:
                 jobs[vehicle] = pump.start(vehicle, _get_to_know(vehicle))
         require_unique_ids(pump)
-        progress(f"Listening: {counted(len(jobs), 'vehicle')} heard")
-        is_late = pump.clock() > deadline_s
-        if all(job.done for job in jobs.values()) and (
-            is_late or (all(link.vehicles for link in pump.links) and is_complete())
-        ):
+        is_known = all(job.done for job in jobs.values())
+        wanted = missing() if is_known else []
+        waiting = f", none yet for {listing(wanted, 4)}" if wanted else ""
+        progress(f"Listening: {counted(len(jobs), 'vehicle')} heard{waiting}")
+        is_complete = not wanted and all(link.vehicles for link in pump.links)
+        if is_known and (is_complete or pump.clock() > deadline_s):
             break
     if quiet := [f"{link.port.name}: {silence(link)}" for link in pump.links if not link.vehicles]:
         raise MbsplanError(f"no vehicle heard in {timeout_s:g} s on {causes(quiet)}")

@@ -100,7 +100,7 @@ def _wind_down(pump: Pump, flights: Sequence[Flight]) -> None:
 
 def _state(flights: Sequence[Flight]) -> str:
     """``T+01:20  2 outbound, 1 waiting; lowest battery 91%``."""
-    phases = Counter("link lost" if flight.is_lost else flight.phase for flight in flights)
+    phases = Counter(flight.state for flight in flights)
     line = clock_words(max(flight.elapsed_s for flight in flights))
     line += "  " + ", ".join(f"{count} {phase}" for phase, count in phases.items())
     charges = [c for flight in flights if (c := flight.vehicle.battery_percent) is not None]

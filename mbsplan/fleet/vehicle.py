@@ -192,11 +192,12 @@ class Vehicle:
     def note_round_trip(self, taken_s: float, *, resent: bool) -> None:
         """Learn from an answer. After a resend, ``taken_s`` is only an upper bound."""
         if self.round_trip_s is None:
-            self.round_trip_s = taken_s
+            self.round_trip_s = min(taken_s, self.retry_s)
         elif resent:
             self.round_trip_s = min(taken_s, self.round_trip_s * 1.1 + 0.001)
-        else:
-            self.round_trip_s += (taken_s - self.round_trip_s) / 4
+        else:  # Losses push the estimate up, so it must come down faster than it rises.
+            weight = 0.5 if taken_s < self.round_trip_s else 0.25
+            self.round_trip_s += weight * (taken_s - self.round_trip_s)
 
     @property
     def retry_s(self) -> float:

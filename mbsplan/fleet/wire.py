@@ -82,10 +82,11 @@ class Codec:
             if (end := _frame_end(buffer, at)) > len(buffer):
                 self._unread[peer] = buffer[at:]
                 break
+            rejected = self.rejected_count
             try:
                 message = self._parser.decode(bytearray(buffer[at:end]))
             except mav.MAVError:
-                at += 1
+                at = end if self.rejected_count > rejected else at + 1
                 continue
             if message.get_msgId() >= 0:
                 messages.append(message)

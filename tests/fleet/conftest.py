@@ -1,0 +1,58 @@
+import functools
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from fleet_copter import Copter
+from fleet_links import World
+from fleet_plans import write_plan
+
+from mbsplan.export.folder import load_plan
+from mbsplan.fleet import api, muster
+from mbsplan.fleet.pump import Pump
+
+
+@pytest.fixture(scope="session")
+def planned(tmp_path_factory):
+    return write_plan(tmp_path_factory.mktemp("fleet"))
+
+
+@pytest.fixture(scope="session")
+def plan(planned):
+    return load_plan(planned)
+
+
+@pytest.fixture
+def folder(planned, tmp_path):
+    """A copy of the plan folder, free to edit."""
+    return shutil.copytree(planned, tmp_path / "plan")
+
+
+@pytest.fixture
+def world(monkeypatch):
+    """An invented clock for the API. Its links can be given by name, so also to the command."""
+    world = World()
+    world.pump = functools.partial(Pump, clock=lambda: world.now_s, sleep=world.sleep)
+    open_port = api.open_port
+    monkeypatch.setattr(muster, "Pump", world.pump)
+    monkeypatch.setattr(
+        api, "open_port", lambda x: open_port({link.name: link for link in world.links}.get(x, x))
+    )
+    return world
+
+
+@pytest.fixture
+def copters(plan):
+    """One on each pad, with system ids in the opposite order to the UAVs'."""
+    return [Copter(30 - uav.id, uav.pad.lat, uav.pad.lon) for uav in plan.uavs]
+
+
+@pytest.fixture
+def far(plan, copters, folder):
+    """The UAV that launches first and flies round the zone."""
+    index = max(range(len(plan.uavs)), key=lambda n: plan.uavs[n].path_m)
+    uav = plan.uavs[index]
+    others = [copter for copter in copters if copter is not copters[index]]
+    return SimpleNamespace(
+        uav=uav, copter=copters[index], file=folder / uav.mission_file, others=others
+    )
