@@ -52,7 +52,11 @@ def guess_encoding(data: bytes) -> str:
     if 3 * broken <= len(re.findall(r"[^\x00-\x7f]", text)) - broken:
         return "utf-8"  # Perhaps with a character cut in two by a field's width.
     found = list(dict.fromkeys(word for word in _WORD.findall(sample) if not word.isascii()))[:300]
-    return max([*_PAGES, *_WIDE], key=lambda page: _score(found, page))
+
+    def degree_signs(page: str) -> int:
+        return len(re.findall(r"\d° ?[\dNSEW]", sample[:2000].decode(page, "replace")))
+
+    return max([*_PAGES, *_WIDE], key=lambda page: _score(found, page) + 3 * degree_signs(page))
 
 
 def _score(found: list[bytes], page: str) -> float:

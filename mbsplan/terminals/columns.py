@@ -84,7 +84,9 @@ class Columns:
             pair = cells.position(texts[0], self.o_means)
             return pair._replace(y=pair.x, x=pair.y) if self.x_first and not pair.ordered else pair
         if any(missing):
-            raise InputError(f"{quoted(texts[missing[0]])} is only half a position")
+            raise InputError(
+                f"the {'latitude or Y' if missing[0] else 'longitude or X'} is missing"
+            )
         if self.projected:
             return Pair(cells.length(texts[0], self.mark), cells.length(texts[1], self.mark))
         y, x = (cells.angle(text, self.o_means) for text in texts)

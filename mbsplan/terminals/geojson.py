@@ -14,14 +14,24 @@ from mbsplan.terminals.text import quoted
 
 _DEPTH = {"point": 0, "linestring": 1, "polygon": 2}
 _GAP = re.compile(r"[\s\x1e]*")
+_REMARK = r"//[^\n]*+|/\*.*?(?:\*/|\Z)|```\w*+"
+_START = re.compile(rf"(?>[\s\x1e]++|{_REMARK})*+(\{{\s*([\"}}'/]|$)|\[\s*[\[{{\]])", re.S)
+_LOOSE = re.compile(rf'("(?:[^"\\]++|\\.)*+"?)|{_REMARK}|,(?=\s*+[\]}}])', re.S)
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'[\s\x1e]*(\{\s*["}\'/]|\{\s*$|\[\s*[\[{\]])', text))
+    return bool(_START.match(text))
 
 
 def load_json(text: str) -> Any:
     """One JSON value, or the list of them where several follow one another."""
+    try:
+        return _values(text)
+    except InputError:  # Editing by hand leaves comments and last commas.
+        return _values(_LOOSE.sub(lambda m: m[1] or re.sub(".", " ", m[0]), text))
+
+
+def _values(text: str) -> Any:
     decoder = json.JSONDecoder(strict=False, parse_int=_whole)
     values, at = [], 0
     try:

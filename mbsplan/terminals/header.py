@@ -40,7 +40,8 @@ def best_layout(tables: Iterable[Table], request: Request) -> Layout:
             layouts.append(find_layout(table, request))
         except InputError as error:
             layouts.append(Layout(table, TITLES_ONLY, doubt=str(error)))
-        if (layouts[-1].level, layouts[-1].share) == (TITLED, 1):
+        last = layouts[-1]
+        if last.level == TITLED and round(last.share * len(table.sample)) == len(last.data):
             break
     return max(layouts, key=lambda layout: (layout.level, layout.share))
 
@@ -55,7 +56,7 @@ def find_layout(table: Table, request: Request) -> Layout:
     layouts = [
         _under_header(table, rows, k, request)
         for k, row in enumerate(rows[:100])
-        if sum(cells.decimals(text) > 2 for text in row) < 2 and any(map(role, row))
+        if any(map(role, row)) and not _holds_position(row)
         if k < 30 or len(titled_columns(row, [])) > 0
     ]
 
@@ -67,13 +68,22 @@ def find_layout(table: Table, request: Request) -> Layout:
     return best if best and best.level else _untitled(table, rows, request)
 
 
+def _holds_position(row: Row) -> bool:
+    """Whether a row is data, though a word in it, such as POINT, could be a title."""
+    line = " ".join(row)
+    if len(re.findall(r"\d[.,]\d{3}", line)) > 1:
+        return True
+    return any(Columns(Axis((0,))).tried([[text]])[0] for text in (line, *row[:100]))
+
+
 def _titles(table: Table, rows: Sequence[Row], header: int) -> Row:
     """The header, with its gaps filled from a second row of titles above or below."""
     titles = [text.strip() for text in rows[header]]
     for k in (header + 1, header - 1):
         other = rows[k] if 0 <= k < len(rows) else []
         if sum(map(bool, other)) > 1 and not any(re.search(r"\d", text) for text in other):
-            titles = [title or cell(other, c).strip() for c, title in enumerate(titles)]
+            spare = ["" if k > header and role(text) else text.strip() for text in other]
+            titles = [title or cell(spare, c) for c, title in enumerate(titles)]
     below = rows[header + 1 :]
     if table.cut and below and all(len(row) == len(titles) + 1 for row in below):
         numbers = [row[0] for row in below]
@@ -95,7 +105,7 @@ def _under_header(table: Table, rows: list[Row], header: int, request: Request) 
     if usable:
         _choose(layout, usable, request)
         return settled(layout, WHOLE_LINE if table.cut == "whole" else TITLED, request)
-    outright = [c for c in named if c.x and c.role and (c.role.rank == 2 or not c.role.rest)]
+    outright = [c for c in named if c.x and c.role and c.role.rank > bool(c.role.rest)]
     outright += [c for c in named if not c.x and mostly([_is_shape(c, r) for r in layout.data])]
     if outright and table.cut != "spaces":
         layout.columns = with_units(layout, outright[0], request)
@@ -192,7 +202,8 @@ def _find_header(layout: Layout, columns: Columns, rows: list[Row]) -> None:
 
     def is_data(row: Row) -> bool:
         texts = columns.texts(row)
-        return bool(columns.tried([row])[0]) or any(re.search(r"\d[.,°]\d", t) for t in texts)
+        numeric = any(re.search(r"(?i)\d[.,°]\d|^\s*nan\s*$", text) for text in texts)
+        return numeric or bool(columns.tried([row])[0])
 
     layout.start = next((k for k, row in enumerate(rows) if is_data(row)), 0)
     for k, row in enumerate(rows[: layout.start]):

@@ -106,7 +106,7 @@ def settled(layout: Layout, level: int, request: Request) -> Layout:
     good, _ = columns.tried(rows)
     width = len(layout.titles) or (len(rows[min(good)]) if good else 0)
     layout.level = level
-    layout.share = sum(len(rows[k]) == width for k in good) / max(len(rows), 1)
+    layout.share = sum(len(rows[k]) == width for k in good) / len(layout.table.sample)
     unordered = [pair for pair in good.values() if not pair.ordered]
     told = request.lat_column or request.lon_column
     stated = columns.role and (columns.x or columns.role.first)

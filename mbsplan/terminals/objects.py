@@ -46,7 +46,7 @@ def read_object(source: Any, request: Request) -> Found:
         return _columns(titles, values, request)
     if fields := getattr(getattr(source, "dtype", None), "names", None):
         return _columns(fields, [source[field] for field in fields], request)
-    if isinstance(source, np.ndarray):
+    if isinstance(source, np.ndarray) and (source.dtype != object or source.ndim != 1):
         return _array(source, request)
     if isinstance(source, bytes) or hasattr(source, "read") or not isinstance(source, Iterable):
         raise InputError(f"cannot read terminals from {type(source).__name__}; {_KINDS}")

@@ -176,6 +176,8 @@ class _Reader:
         numeric = any(re.search(r"\d[.,°]\d", text) and len(text) < 40 for text in own)
         headings = [r for _, r in self.layout.table.sample[: self.layout.start]]
         opening = set(words(texts[0])[:1])
+        figures = all(t.strip() in ("", texts[0]) or cells.is_number(t) for t in own)
+        summary = opening & _SUMMARY and (figures or not numeric)
         if any(texts == [text.strip() for text in r if text.strip()] for r in headings):
             self.report.notes.append(f"skipped {self.report.rows([number])}: the header again")
         elif self.columns.role and all(map(_is_title, own)):
@@ -188,7 +190,7 @@ class _Reader:
             and not re.match("#[A-Z]+[!?/]", texts[0])
         ):
             self.report.blank.append(number)
-        elif opening & _SUMMARY or (not numeric and (opening & _REMARK or self._is_prose(row))):
+        elif summary or (not numeric and (opening & _REMARK or self._is_prose(row))):
             self.waiting.append((number, cause))
         else:
             self.report.reject(number, cause)
@@ -196,6 +198,8 @@ class _Reader:
     def _is_prose(self, row: Row) -> bool:
         """Whether a row is a remark that only happens to reach the position's columns."""
         texts = [text.strip() for text in row if text.strip()]
+        if re.match(r"[-+]?\d{1,3}[\s;,]+[-+]?\d", texts[0]):
+            return False
         if self.layout.table.cut == "spaces":
             return not any(map(cells.decimals, texts))
         if any(map(cells.is_number, self.columns.texts(row))) and len(row) >= self.width:

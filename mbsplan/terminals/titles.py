@@ -86,7 +86,7 @@ class Role(NamedTuple):
     axis: str
     """``y``, ``x``, or ``pair`` for both in one cell."""
     rank: int
-    """2 where the title says latitude or longitude outright, else 1."""
+    """2 where the title says latitude or longitude outright, 0 for a bare N or E, else 1."""
     rest: tuple[str, ...]
     """The words that set it apart from other such columns, as ``start`` in ``start_lat``."""
     first: str = ""
@@ -99,6 +99,11 @@ def role(title: str) -> Role | None:
     """The coordinate that a column with this title would hold."""
     hits: list[str] = []
     rest: list[tuple[str, str]] = []
+    if letter := re.fullmatch(
+        r"(?:utm |grid |lv \d\d |gk )?([en])(?: m| utm| coord| koord| lv \d\d)?",
+        " ".join(words(title)),
+    ):
+        return Role("y" if letter[1] == "n" else "x", 0, ())
     text = re.sub(r"\b(vi|kinh) do\b", r"\1do", " ".join(words(title)))
     for word in text.split():
         if word in _NOT_A_POSITION:
