@@ -28,7 +28,9 @@ _OPTIONS = {
     "mip_detect_symmetry": False,
 }
 _QUICK_OPTIONS = {"presolve": "off", "mip_pool_soft_limit": 1}
-_QUICK_NODES = 20_000
+_QUICK_WORK = 1e11
+_START_ITERATIONS = 1000
+"""About what setting up and the root node's cuts cost, in simplex iterations."""
 
 _MARGIN = 0.01
 """Of a disk: what HiGHS's bounds are given away, far more than its tolerances add up to."""
@@ -53,15 +55,19 @@ def promising(disks: Disks, prices: Floats, known: int) -> Disks | None:
     return reduced(disks, 20)[0] if np.diff(disks.by_point[0]).all() else None
 
 
-def branch(disks: Disks, known: int, nodes: float, budget: Budget) -> Outcome:
-    """Look for a cover of under ``known`` disks, in at most ``nodes`` nodes."""
+def branch(disks: Disks, known: int, work: float, budget: Budget) -> Outcome:
+    """Look for a cover of under ``known`` disks, unless ``work`` is too little to begin."""
+    columns, rows, entries = len(disks), disks.point_count, len(disks.members)
+    iteration_work = 130 * rows + entries
+    nodes = (work / iteration_work - _START_ITERATIONS) / (rows / 4 + entries / 200)
+    if nodes < 10 or budget.over:
+        return Outcome(0)
     solver = highs.new_solver(
         objective_bound=known - 1 + _MARGIN,
         mip_max_nodes=int(min(nodes, 2**31 - 1)),
         **_OPTIONS,
-        **(_QUICK_OPTIONS if nodes <= _QUICK_NODES else {}),
+        **(_QUICK_OPTIONS if work <= _QUICK_WORK else {}),
     )
-    columns, rows, entries = len(disks), disks.point_count, len(disks.members)
     by_column, minimise, offset = 1, 1, 0.0
     solver.passModel(
         *(columns, rows, entries, by_column, minimise, offset),
@@ -72,7 +78,7 @@ def branch(disks: Disks, known: int, nodes: float, budget: Budget) -> Outcome:
     )
     highs.run(solver, budget.deadline, budget.spend)
     info, status = solver.getInfo(), solver.getModelStatus().name
-    budget.spend(1e6 + max(0, info.simplex_iteration_count) * (10 * rows + entries))
+    budget.spend((_START_ITERATIONS + max(0, info.simplex_iteration_count)) * iteration_work)
 
     centers, solution = None, solver.getSolution()
     if solution.value_valid:

@@ -118,7 +118,7 @@ class Region:
             self.bound = max(self.bound, whole_bound(self._prices.sum()))
 
     def prove(self, work: float, budget: Budget) -> None:
-        """Branch and bound, for as many nodes as ``work`` pays for. It follows ``price``."""
+        """Branch and bound, for as long as ``work`` pays. It follows ``price``."""
         while not self.closed and not budget.over:
             known, strict = len(self.centers), self._undecided
             posed = self._pose(self.reach.build_m if strict else self.reach.bound_m, budget)
@@ -131,12 +131,8 @@ class Region:
             if core is None:
                 self._raise_bound(known, strict)
                 return
-            node_work = core.point_count * (10 * core.point_count + len(core.members)) / 10
-            work = min(work, budget.work_left)
-            if work < 30 * node_work or budget.over:
-                return
-            outcome = branch(core, known, work / node_work, budget)
-            work -= 30 * node_work
+            outcome = branch(core, known, min(work, budget.work_left), budget)
+            work /= 2
             self._raise_bound(outcome.bound, strict)
             if outcome.centers is None:
                 return

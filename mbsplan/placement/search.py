@@ -22,11 +22,13 @@ _LARGE = 130
 _WORK_PER_DISK = 1e5
 _GROWTH = 3
 _LAST_GROWTH = 20
+_PROVING = 200
+"""How many times the work of a round's local search ``exact`` gives to branch and bound."""
 
 
 def default_work(point_count: int) -> float:
     """The effort of a search that has no time limit: from under a second to about eight."""
-    return min(max(1.5e6 * point_count, 4e8), 5e9)
+    return min(max(1.2e6 * point_count, 5e8), 5e9)
 
 
 class Search:
@@ -127,4 +129,4 @@ class Search:
         if count <= _LARGE or near or (proving and level > 3):
             region.price(work / 2, budget)
         if level >= 2 and (near or proving):
-            region.prove(work * (_GROWTH ** min(level + 2, 6) if proving else 1), budget)
+            region.prove(work * (_PROVING if proving else 4), budget)

@@ -114,11 +114,11 @@ def _local_cover(
 ) -> int:
     """Algorithm 2. Moves ``u``, adds to the ``taken`` entries of ``prio`` and gives their count.
 
-    Step 2 excludes whatever is over 2r from any terminal of ``prio``. Only the nearest terminal's
-    fate depends on that, so it alone is tested against them all, and the terminal that excludes
-    it then excludes others. The outcome is the same, without comparing every pair.
+    Step 2 excludes whatever is over 2r from any of the ``earlier`` terminals of ``prio``. Only the
+    nearest terminal's fate depends on that, so it alone is tested against them all, and the one
+    that excludes it then excludes others. The outcome is the same, without comparing every pair.
     """
-    left, excluder = len(sec), prio[0]
+    left, excluder, earlier = len(sec), prio[0], taken
     while left:
         # Step 2: drop what is out of reach, and take in what u already covers.
         kept, k1, shortest = 0, -1, np.inf
@@ -138,7 +138,7 @@ def _local_cover(
         if left == 0:
             break
         widest = 0.0
-        for i in range(taken):
+        for i in range(earlier):
             square = _square(xy, sec[k1], prio[i])
             if square > widest:
                 excluder, widest = prio[i], square
@@ -152,7 +152,7 @@ def _local_cover(
             break
         u[0], u[1] = x, y
         taken += 1
-        left -= 1
+        left, earlier = left - 1, taken
         sec[k1] = sec[left]
     return taken
 
