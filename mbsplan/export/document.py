@@ -45,7 +45,7 @@ def _line(value: Any) -> str:
 @contextmanager
 def reading(path: Path, mend: str) -> Iterator[dict[str, Any]]:
     """Yield a document's content. A Mismatch or an InputError in the block is told as damage."""
-    text = read_text(path)
+    text = read_text(path, "utf-8")
     try:
         content = _parsed(text)
         version = take(content, "format_version", int)

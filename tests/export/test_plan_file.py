@@ -38,6 +38,12 @@ def test_an_editor_may_save_it_again(full, document, tmp_path, encoding):
     assert load_plan(tmp_path) == full
 
 
+def test_a_code_page_is_not_guessed(document, tmp_path):
+    (tmp_path / "plan.json").write_text(json.dumps(document, ensure_ascii=False), "gbk")
+    with pytest.raises(InputError, match="save the file again as UTF-8"):
+        load_plan(tmp_path)
+
+
 def test_an_option_that_an_older_release_lacked_takes_its_default(full, document, tmp_path):
     del document["scenario"]["reserve_percent"]
     assert loaded(tmp_path, document) == full
