@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import signal
 import time
 from dataclasses import asdict
@@ -224,8 +225,6 @@ def _show_fleet(fleet: SimulatedFleet, *, as_json: bool) -> None:
         console.warn(NOT_ARDUPILOT)
     console.note("The copters hold no mission yet; 'mbsplan fly' sends them. Ctrl-C stops them.")
     if as_json:
-        import json
-
         console.say(json.dumps({"simulator": fleet.simulator, "connections": fleet.connections}))
         return
     console.table(

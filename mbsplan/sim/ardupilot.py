@@ -1,4 +1,4 @@
-"""One ArduCopter SITL process, which calls mbsplan on loopback and so listens nowhere.
+"""One ArduCopter SITL process, which calls mbsplan on loopback and itself listens nowhere.
 
 SERIAL1 is relayed to the ground stations; like a telemetry radio's port, it enforces signing.
 SERIAL0 is the simulation's own and carries the speed-up and the terrain. SITL stands still while
@@ -49,6 +49,7 @@ class Sitl:
         self._codec.robust_parsing = True
         self._wanted_speedup: float | None = None
         self._resend_at = 0.0
+        self._tells_time = False
         self._has_terrain = setup.ground is None
         self._unconfirmed = list(setup.parameters)
         self._tries, self._tried_s = 0, BOOT_S
@@ -84,19 +85,18 @@ class Sitl:
 
     def exchange(self, heard: bytes, ready: set[object]) -> bytes:
         """Pass on the ground stations' frames, and return the vehicle's."""
+        own, said = self._read(_OWN, ready), self._read(_RELAYED, ready)
         for number, listener in enumerate(self._listeners):
-            if listener in ready and (connection := accept(listener)):
-                self._connect(number, connection)
-        if len(self._serial) < 2:
-            if self._keeper.poll() is not None:
-                raise self._ended()
-            self._read(_OWN, ready)
-            return b""
-        self._serial[_RELAYED].write(heard)
-        for message in self._codec.parse_buffer(self._read(_OWN, ready)) or ():
-            self._handle(message)
-        self._ask()
-        said = self._read(_RELAYED, ready)
+            if listener in ready and number not in self._serial:
+                self._connect(number, accept(listener))
+        if len(self._serial) == len(self._listeners):
+            self._serial[_RELAYED].write(heard)
+            for message in self._codec.parse_buffer(own) or ():
+                self._handle(message)
+            self._ask()
+        elif self._keeper.poll() is not None:
+            self.close()
+            raise MbsplanError(f"the simulator {self._binary} {self._ending or 'stopped'}")
         if self.speedup == FULL_SPEED:
             time.sleep(_REST_S)
         return said
@@ -126,29 +126,27 @@ class Sitl:
             values |= {"TERRAIN_ENABLE": 1, "TERRAIN_SPACING": ground.SPACING_M}
         return "".join(f"{name} {float(value):.9g}\n" for name, value in values.items())
 
-    def _connect(self, number: int, connection: socket.socket) -> None:
-        self._selector.unregister(self._listeners[number])
-        self._listeners[number].close()
-        self._selector.register(connection, selectors.EVENT_READ)
-        self._serial[number] = Peer(connection)
+    def _connect(self, number: int, connection: socket.socket | None) -> None:
+        if connection:
+            self._selector.unregister(self._listeners[number])
+            self._selector.register(connection, selectors.EVENT_READ)
+            self._serial[number] = Peer(connection)
 
     def _read(self, number: int, ready: set[object]) -> bytes:
         if number not in self._serial or self._serial[number].connection not in ready:
             return b""
         if (frames := self._serial[number].read()) is None:
-            raise self._ended()
-        return frames
-
-    def _ended(self) -> MbsplanError:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._keeper.wait(2)
-        self.close()
-        return MbsplanError(f"the simulator {self._binary} {self._ending or 'stopped'}")
+            self._selector.unregister(connection := self._serial.pop(number).connection)
+            connection.close()
+            # It has died, or it reboots and will call again.
+            self._selector.register(self._listeners[number], selectors.EVENT_READ)
+            self._tells_time, self._wanted_speedup = False, self._wanted_speedup or self.speedup
+        return frames or b""
 
     def _handle(self, message: Message) -> None:
         kind = message.get_type()
         if kind == "SYSTEM_TIME":
-            self.time_s = message.time_boot_ms / 1000
+            self.time_s, self._tells_time = message.time_boot_ms / 1000, True
         elif kind == "PARAM_VALUE" and message.param_id in self._unconfirmed:
             self._unconfirmed.remove(message.param_id)
             self._tries = 0
@@ -177,10 +175,11 @@ class Sitl:
             )
         if self._unconfirmed and self.time_s:
             self._confirm_parameters()
-        if not self.time_s:
+        if not self._tells_time:
             intervals_us = {mav.MAVLINK_MSG_ID_SYSTEM_TIME: 250_000}
             if self._setup.ground is not None:
-                intervals_us = {mav.MAVLINK_MSG_ID_TERRAIN_REQUEST: 500_000} | intervals_us
+                terrain = mav.MAVLINK_MSG_ID_TERRAIN_REQUEST, mav.MAVLINK_MSG_ID_TERRAIN_REPORT
+                intervals_us = dict.fromkeys(terrain, 500_000) | intervals_us
             for wish in intervals_us.items():
                 command = mav.MAV_CMD_SET_MESSAGE_INTERVAL
                 self._send(self._codec.command_long_encode(*target, command, 0, *wish, *[0] * 5))

@@ -26,7 +26,7 @@ from mbsplan.sim.vehicle import PATIENCE_S, SimulatedVehicle
 
 T = TypeVar("T")
 
-_STREAMS_HZ = {**STREAMS_HZ, "GLOBAL_POSITION_INT": 5.0}
+_STREAMS_HZ = dict.fromkeys(STREAMS_HZ, 0.2) | {"GLOBAL_POSITION_INT": 2.5}
 _GROUND_SPEEDUP = 25.0
 """On the ground the vehicle waits for answers, and gives up after 8 of its own seconds."""
 _UPLOADS = 3

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import selectors
 import socket
 
@@ -20,12 +19,10 @@ def listen(port: int = 0) -> socket.socket:
     """Listen on loopback. Port 0 takes any that is free, so that two runs cannot collide."""
     try:
         listener = socket.create_server((LOOPBACK, port))
-    except OSError as error:
+    except OSError:
         if not port:
             raise
-        raise InputError(
-            f"cannot listen on port {port} ({os.strerror(error.errno or 0)}); choose another --port"
-        ) from None
+        raise InputError(f"port {port} is taken or not allowed; choose another --port") from None
     listener.setblocking(False)
     return listener
 

@@ -8,7 +8,7 @@ from mbsplan.sim.airframe import FULL_SPEED, Setup
 from mbsplan.sim.builtin.body import STEP_S
 from mbsplan.sim.builtin.copter import Copter
 
-_MOST_LAG_S = 0.02
+_MOST_LAG_S = 0.05
 """Time lost beyond this is not made up, so a busy computer slows the copter and its time-outs."""
 _MOST_STEPS = 300
 

@@ -192,8 +192,9 @@ class Pilot:
         return north, east, up
 
     def _fly_mission(self, number: int) -> Steps:
-        while number < len(self._mission.items):
-            item = self._mission.items[number]
+        items = self._mission.items
+        while number < len(items):
+            item = items[number]
             if item.command == mav.MAV_CMD_DO_CHANGE_SPEED:
                 self.change_speed(item.p1, item.p2)
             self._returning |= item.command == mav.MAV_CMD_DO_RETURN_PATH_START
@@ -205,7 +206,9 @@ class Pilot:
                 yield from self._navigate(item, self._next_navigation(number + 1))
                 if not self.armed:  # Landing disarms it before the item counts as reached.
                     return
-                self._send(mav.MAVLink_mission_item_reached_message(number))
+                # A DO command is done at once, and its report overwrites that of this item.
+                reached = number + any(not _is_navigation(i) for i in items[number + 1 :][:1])
+                self._send(mav.MAVLink_mission_item_reached_message(reached))
             number += 1
         self.set_mode(Mode.LOITER)
 

@@ -1,0 +1,111 @@
+"""How fast ``mbsplan verify`` flies the 80-terminal example, and how true the built-in copter is.
+
+The baseline for ArduPilot is one bare ArduCopter process a core, standing on the ground and
+sending no telemetry: what this computer could reach if verifying cost nothing.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+import mbsplan
+from mbsplan.export.waypoints import read_waypoints
+from mbsplan.geo.position import Position
+from mbsplan.sim.airframe import FULL_SPEED, Setup
+from mbsplan.sim.binary import find_arducopter
+from mbsplan.sim.flying import Sortie, fly_all, usual_jobs
+from mbsplan.sim.vehicle import start_vehicle
+
+EXAMPLE = Path(__file__).parents[1] / "missions" / "paper.toml"
+HEADWINDS_M_S = {
+    "straight_2km_10ms": 0,
+    "short_150m_5ms": 0,
+    "fast_1km_15ms": 0,
+    "corner_90deg_10ms": 0,
+    "wind_5ms_1km_10ms": 5,
+    "wind_8ms_1km_10ms": 8,
+}
+
+
+def timed_verify(folder, simulator):
+    """The whole command, from starting Python to the saved report."""
+    command = [
+        sys.executable,
+        "-m",
+        "mbsplan",
+        "verify",
+        folder,
+        "--simulator",
+        simulator,
+        "--json",
+    ]
+    began = time.perf_counter()
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=False)
+    return json.loads(done.stdout), time.perf_counter() - began
+
+
+def bare_rate():
+    with ExitStack() as running:
+        place = Position(-35.363261, 149.16523, 584)
+        vehicles = [
+            running.enter_context(start_vehicle(place, simulator="ardupilot", speedup=FULL_SPEED))
+            for _ in range(usual_jobs() - 1)
+        ]
+        began, before_s = time.perf_counter(), sum(vehicle.time_s for vehicle in vehicles)
+        time.sleep(10)
+        return (sum(v.time_s for v in vehicles) - before_s) / (time.perf_counter() - began)
+
+
+def speed_rows(folder):
+    answer, wall_s = timed_verify(folder, "builtin")
+    flown_s = sum(uav["flight_s"] for uav in answer["uavs"])
+    met = answer["passed"] and wall_s <= 10
+    yield "built-in: the example", f"{wall_s:.1f} s", "10 s", f"{flown_s:,.0f} s of flight", met
+    if not find_arducopter():
+        print("ArduPilot is left out: no binary was found.", file=sys.stderr)
+        return
+    answer, wall_s = timed_verify(folder, "ardupilot")
+    rate = sum(uav["flight_s"] for uav in answer["uavs"]) / wall_s
+    figure, baseline = f"{rate:.0f} ({wall_s:.0f} s)", f"{bare_rate():.0f} bare"
+    met = answer["passed"] and rate >= 70
+    yield f"{answer['firmware']}: vehicle-seconds a second", figure, "70", baseline, met
+
+
+def fidelity_rows(flights):
+    for name, wind_m_s in HEADWINDS_M_S.items():
+        mission = read_waypoints(flights / f"{name}.waypoints")
+        recorded_s = np.loadtxt(flights / f"{name}.csv", delimiter=",", skiprows=1)[-1, 0]
+        pad = Position(mission[0].lat, mission[0].lon, mission[0].alt_m)
+        setup = Setup(pad, 1, {"SIM_WIND_SPD": wind_m_s, "SIM_WIND_DIR": 90})
+        [flight] = fly_all([Sortie(setup, mission, None, recorded_s, 2 * recorded_s)], None, 1)
+        error = flight.duration_s / recorded_s - 1
+        figure, baseline = (
+            f"{flight.duration_s:.0f} s ({error:+.1%})",
+            f"{recorded_s:.0f} s recorded",
+        )
+        yield f"built-in: {name}", figure, "within 5%", baseline, abs(error) <= 0.05
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        mbsplan.save_plan(mbsplan.make_plan(mbsplan.load_scenario(EXAMPLE)), folder)
+        rows = list(speed_rows(folder))
+    if data := os.environ.get("MBSPLAN_TEST_DATA"):
+        rows += fidelity_rows(Path(data) / "flights")
+    else:
+        print("The recorded flights are left out: MBSPLAN_TEST_DATA is not set.", file=sys.stderr)
+    print("| case | measured | target | baseline | met |\n|---|---|---|---|---|")
+    for *cells, met in rows:
+        print("|", " | ".join(cells), "|", "yes" if met else "NO", "|")
+    return 0 if all(met for *_, met in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
