@@ -63,7 +63,8 @@ def _score(found: list[bytes], page: str) -> float:
     from mbsplan.terminals.titles import role
 
     decoded = [word.decode(page, "replace") for word in found]
-    titled = sum(bool(role(w)) and not role(re.sub(r"[^ -~]", " ", w)) for w in decoded[:40])
+    roles = [role(w) for w in decoded[:40] if len(w) > 1 and not role(re.sub(r"[^ -~]", " ", w))]
+    titled = sum(not said.rest for said in roles if said)
     if page in _WIDE:
         fit = sum(_wide_fit(word, page) for word in decoded)
     else:
@@ -79,7 +80,7 @@ def _fit(word: str, letters: str) -> float:
     score = sum(
         1 if c.lower() in letters or c == "İ" else 0 if c.isalpha() else -1 for c in foreign
     )
-    if (len(foreign) > 2 and not has_ascii) if latin else has_ascii:
+    if (len(foreign) > 2 and not has_ascii) if latin else (has_ascii or len(word) == 1):
         return -len(foreign)
     plain = word.replace("ß", "")
     if any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(plain)):
@@ -95,7 +96,7 @@ def _fit(word: str, letters: str) -> float:
 
 def _wide_fit(word: str, page: str) -> float:
     if re.search(r"[A-Za-z][^ -~][a-z]|^[^ -~][a-z]{2}|[a-z]{2}[^ -~]$", word):
-        return -1  # An accent in a Latin word.
+        return -3  # An accent in a Latin word.
     return sum(_character_fit(c, page) for c in word if not c.isascii())
 
 

@@ -90,6 +90,8 @@ class Columns:
         if self.projected:
             return Pair(cells.length(texts[0], self.mark), cells.length(texts[1], self.mark))
         y, x = (cells.angle(text, self.o_means) for text in texts)
+        if y.parts != x.parts and all(re.fullmatch(r"[\d.]+ ?[NSEW]", t.strip()) for t in texts):
+            raise InputError(f"{quoted(' '.join(texts))} is DDMM.mm that has lost leading zeros")
         if (y.axis, x.axis) == ("lon", "lat"):
             return Pair(x.degrees, y.degrees, ordered=True)
         if y.axis == "lon" or x.axis == "lat":

@@ -24,9 +24,21 @@ def to_degrees(found: Found, request: Request) -> None:
     if systems.is_wgs84(text):
         report.notes.append(f"CRS: WGS 84{'' if text else ', as none is stated'}")
         _check_degrees(found)
+        if not (text or found.said_degrees) and _may_be_a_local_grid(found):
+            report.warnings.append(
+                "took X and Y for degrees, as no CRS is stated; if they are lengths, give --crs"
+            )
     else:
         _project(found, text or "")
     _require_some(found)
+
+
+def _may_be_a_local_grid(found: Found) -> bool:
+    """Whether the positions, as degrees, span more than any operation or lie round 0,0."""
+    if not len(found.rows):
+        return False
+    y, x = (np.percentile(values, [5, 95]) for values in (found.y, found.x))
+    return bool(np.ptp(y) > 5 or 5 < np.ptp(x) < 355 or max(*np.abs(y), *np.abs(x)) < 3)
 
 
 def _require_some(found: Found) -> None:
@@ -84,12 +96,12 @@ def _project(found: Found, text: str) -> None:
     code = f" ({text})" if len(text) < 20 else ""
     report.notes.append(f"CRS: {crs.name}{code}")
     small = max(np.abs(found.y).max(), np.abs(found.x).max()) < 1000
-    if crs.is_projected and small and (crs.area_of_use or found.titled_degrees):
+    if crs.is_projected and small and (crs.area_of_use or found.said_degrees):
         raise InputError(
             f"{found.y[0]:.10g}, {found.x[0]:.10g} is too small for {crs.name}; "
             "if the positions are degrees, give --crs EPSG:4326"
         )
-    if crs.is_geographic and crs.axis_info[0].unit_name == "degree":
+    if crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree":
         _check_degrees(found)
         _require_some(found)
     y, x = found.y, found.x

@@ -40,6 +40,8 @@ class Layer:
     row_kind: str = "feature"
     crs: str | None = "EPSG:4326"
     """None if the file does not say."""
+    spatial: bool = True
+    """False for a table of a GeoPackage that has no column for shapes."""
     features: list[Feature] = field(default_factory=list)
 
     def add(self, name: str = "", fields: Mapping[str, Any] | None = None) -> Feature:

@@ -28,6 +28,11 @@ class _Part:
     encoding: str = ""
 
     @property
+    def is_empty(self) -> bool:
+        content = self.content
+        return not (content.features if isinstance(content, Layer) else content.table.sample)
+
+    @property
     def promise(self) -> int:
         """2 if it clearly holds positions, 1 if it may, 0 if not."""
         if isinstance(self.content, Layer):
@@ -57,9 +62,10 @@ def read_file(path: str | os.PathLike[str], request: Request) -> Found:
         if content.columns and content.columns.projected and not found.crs:
             found.crs = decode(prj)[0] if (prj := part.source.beside(".prj")) else None
     heading = [f"format: {form}", *([f"encoding: {part.encoding}"] if part.encoding else [])]
-    if len(parts) > 1:
+    unread = [other for other in parts if other is not part and not other.is_empty]
+    if unread:
         heading.append(f"layer: {quoted(part.name)}")
-        others = listing([quoted(other.name) for other in parts if other is not part])
+        others = listing([quoted(other.name) for other in unread])
         lines = found.report.notes if request.layer else found.report.warnings
         lines.append(f"sheets or layers not read: {others}")
     found.report.notes[:0] = heading

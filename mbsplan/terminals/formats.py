@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from mbsplan.errors import InputError
-from mbsplan.terminals.features import Layer
+from mbsplan.terminals.features import Layer, check_count
 from mbsplan.terminals.geojson import json_layer, load_json, looks_like_json
 from mbsplan.terminals.source import Source
 from mbsplan.terminals.text import decode
@@ -36,11 +36,13 @@ def _is_utf8(data: bytes) -> bool:
 def text_layer(text: str, sources: Sequence[Source], gpx_layer: str | None = None) -> Layer | None:
     """The features of JSON or XML, or None for other text. ``sources`` share its archive."""
     if looks_like_json(text):
+        check_count(text.count('"coordinates"'), "features")
         return json_layer(load_json(text))
     if not re.match(r"\s*<[?!A-Za-z]", text):
         return None
     from mbsplan.terminals import kml, markup
 
+    check_count(text.count("<Placemark") + text.count("<wpt"), "points")
     root = markup.root_name(text)
     if root in ("kml", "document", "folder", "placemark"):
         return kml.kml_layer(text, frozenset(source.name for source in sources))

@@ -42,8 +42,11 @@ def gis_layers(source: Source, encoding: str | None) -> list[Layer]:
         if journal := source.beside(Path(source.name).suffix + "-wal"):  # Edits not yet merged.
             path.with_name("data.gpkg-wal").write_bytes(journal)
         _check_schema(path)
-        names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-        return [_layer(pyogrio, path, Layer(name, form), layer=name) for name in names]
+        return [
+            _layer(pyogrio, path, Layer(name, form, spatial=shapes is not None), layer=name)
+            for name, shapes in pyogrio.list_layers(path)
+            if name != "layer_styles"
+        ]
 
 
 def _check_schema(path: Path) -> None:

@@ -100,12 +100,14 @@ def _under_header(table: Table, rows: list[Row], header: int, request: Request) 
     for columns in named:
         columns = with_units(layout, columns, request)
         good, bad = columns.tried([row for row in layout.data if not is_units(columns, row)])
-        if len(good) >= max(bad, 1) and not (table.cut == "whole" and _has_heights(good)):
+        if len(good) >= max(bad, 1) and not (layout.is_whole_line(columns) and _has_heights(good)):
             usable.append((columns, columns.tried(layout.data)[0]))
     if usable:
         _choose(layout, usable, request)
-        return settled(layout, WHOLE_LINE if table.cut == "whole" else TITLED, request)
-    outright = [c for c in named if c.x and c.role and c.role.rank > bool(c.role.rest)]
+        return settled(
+            layout, WHOLE_LINE if layout.is_whole_line(usable[0][0]) else TITLED, request
+        )
+    outright = [c for c in named if _is_outright(c, layout.titles)]
     outright += [c for c in named if not c.x and mostly([_is_shape(c, r) for r in layout.data])]
     if outright and table.cut != "spaces":
         layout.columns = with_units(layout, outright[0], request)
@@ -113,6 +115,12 @@ def _under_header(table: Table, rows: list[Row], header: int, request: Request) 
             layout.doubt = _several(layout, outright)
         return settled(layout, TITLES_ONLY, request)
     return layout
+
+
+def _is_outright(columns: Columns, titles: Row) -> bool:
+    """Whether the titles alone, with no row to bear them out, make these the position."""
+    said = [role(titles[axis.parts[0]]) for axis in columns.axes]
+    return len(said) == 2 and all(r and len(r.rest) < 2 * r.rank - 1 for r in said)
 
 
 def _has_heights(good: dict[int, Pair]) -> bool:
@@ -128,6 +136,12 @@ def _choose(
 ) -> None:
     """Take the clearly right one of a header's positions, or leave a doubt."""
     want_metric = is_projected(request.crs)
+    # Columns of zeros, or of angles packed into one number, are no rivals.
+    usable = [
+        (columns, good)
+        for columns, good in usable
+        if mostly([(p.y or p.x) and (columns.projected or abs(p.y) <= 360) for p in good.values()])
+    ] or usable
 
     def merit(columns: Columns) -> tuple[bool, bool, int, bool]:
         assert columns.role
@@ -186,7 +200,7 @@ def _untitled(table: Table, rows: list[Row], request: Request) -> Layout:
     _find_header(layout, columns, rows)
     good = columns.tried(layout.data)[0]
     ordered = mostly([pair.ordered for pair in good.values()])
-    if table.cut == "whole" and _has_heights(good):
+    if layout.is_whole_line(columns) and _has_heights(good):
         return Layout(table, doubt=f"cannot tell which numbers are the position; {_FLAGS}")
     if layout.titles and columns.x and not ordered:
         layout.doubt = (
@@ -194,7 +208,8 @@ def _untitled(table: Table, rows: list[Row], request: Request) -> Layout:
             f"longitude; {_FLAGS}"
         )
     layout.columns = with_units(layout, columns, request)
-    return settled(layout, WHOLE_LINE if ordered and table.cut == "whole" else UNTITLED, request)
+    sure = ordered and layout.is_whole_line(columns)
+    return settled(layout, WHOLE_LINE if sure else UNTITLED, request)
 
 
 def _find_header(layout: Layout, columns: Columns, rows: list[Row]) -> None:
@@ -247,8 +262,8 @@ def _as_told(table: Table, rows: list[Row], request: Request) -> Layout:
     layout.columns = with_units(layout, columns, request)
     if columns.x is None:
         layout.columns = replace(layout.columns, x_first=columns.x_first)
-    readable = layout.columns.tried(layout.data)[0]
-    return settled(layout, TITLED if readable and table.cut != "whole" else UNTITLED, request)
+    sure = layout.columns.tried(layout.data)[0] and not layout.is_whole_line(columns)
+    return settled(layout, TITLED if sure else UNTITLED, request)
 
 
 def _with_partner(layout: Layout, column: int, axis: str) -> Columns | None:

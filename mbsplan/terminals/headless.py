@@ -46,7 +46,9 @@ def _whole(values: list[str]) -> bool:
 
 def _holds_positions(values: list[str]) -> bool:
     good, bad = Columns(Axis((0,))).tried([[value] for value in values])
-    exact = [p.ordered or (p.y % 1 != 0 and p.x % 1 != 0) for p in good.values()]
+    exact = [
+        p.ordered or re.search(r"^[^:]*\d[.,°]\d[^:]+[.,°]\d", values[k]) for k, p in good.items()
+    ]
     return len(good) >= bad and mostly(exact)
 
 

@@ -47,6 +47,11 @@ class Layout:
     def data(self) -> list[Row]:
         return [row for _, row in self.table.sample[self.start :]]
 
+    def is_whole_line(self, columns: Columns) -> bool:
+        """Whether this reading takes lines uncut, and so might take an id for a latitude."""
+        uncut = bool(self.table.cut) and columns.used == [0]
+        return uncut and mostly([len(row) == 1 for row in self.data])
+
     def label(self, column: int) -> str:
         """What to give a flag for this column."""
         title = cell(self.titles, column)
@@ -67,6 +72,8 @@ def is_units(columns: Columns, row: Row) -> bool:
         return bool(marks or role(text) or _UNITS.intersection(words(text)))
 
     present = [text for text in texts if not cells.is_missing(text)]
+    if {text.strip() for text in row} - {""} == {"-"}:
+        return True
     return bool(present) and all(map(is_unit, present))
 
 

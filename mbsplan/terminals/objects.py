@@ -108,4 +108,6 @@ def _array(source: Any, request: Request) -> Found:
         )
     check_count(len(values), "rows")
     y, x = values.T[::-1] if is_projected(request.crs) else values.T
-    return Found(Report("row", request.skip_bad_rows), y, x, np.arange(1, len(values) + 1))
+    rows = np.arange(1, len(values) + 1)
+    said = not is_projected(request.crs)
+    return Found(Report("row", request.skip_bad_rows), y, x, rows, said_degrees=said)

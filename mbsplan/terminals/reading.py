@@ -93,7 +93,7 @@ class Found:
     """The source's own, if it states one."""
     swap: str = ""
     """The flags that would exchange the two coordinates."""
-    titled_degrees: bool = False
+    said_degrees: bool = False
     """Whether the source calls them latitude and longitude."""
 
     def keep(self, wanted: Bools) -> None:

@@ -30,7 +30,8 @@ _REMARK = vocabulary(
     "source sources quelle fuente fonte bron источник note notes nota generated exported created "
     "printed copyright end data last updated 出典"
 )
-_CRS_TITLES = vocabulary("crs epsg srid srs epsgcode")
+_COMMENT = re.compile(r"//|#(?![A-Z]+[!?/])")  # Not a spreadsheet's #REF! or #DIV/0!.
+_CRS_TITLES = vocabulary("crs epsg srid srs epsgcode utmzone zoneutm zonautm")
 
 
 def read_table(layout: Layout, request: Request) -> Found:
@@ -62,6 +63,7 @@ class _Reader:
         self.waiting: list[tuple[int, str]] = []  # Footers, unless more data follows.
         self.uneven: list[tuple[int, int, bool]] = []
         self.last: Row = []
+        self.hashed: list[int] = []  # Rows that may have been commented out.
 
     def _describe(self) -> None:
         layout, report = self.layout, self.report
@@ -97,7 +99,11 @@ class _Reader:
         found = Found(self.report, y, x, number.astype(np.int64), None, weights, heights)
         found.names = None if self.extras.name is None else self.names
         found.crs, found.swap = self._own_crs(), self._swap()
-        found.titled_degrees = bool(self.columns.role and self.columns.role.degrees)
+        said = self.columns.role
+        found.said_degrees = said.degrees or not self.columns.x if said else True
+        found.said_degrees &= not self.columns.projected
+        if self.hashed and 2 * len(self.hashed) < len(found.rows):
+            self.report.warnings.append(f"{self.report.rows(self.hashed)}: read in spite of the #")
         self._drop_footers(found)
         self._drop_shifted(found)
         return found
@@ -139,6 +145,7 @@ class _Reader:
         self.blocks.append(block)
         if extras.name is not None:
             self.names += [clean_name(cell(row, extras.name)) for row in rows]
+        self.hashed += [number for number, row in batch if row[0][:1] == "#"]
         self.last = rows[-1]
         return True
 
@@ -162,11 +169,13 @@ class _Reader:
         if pair.srid:
             self.systems.add(str(pair.srid))
         elif self.crs_column is not None:
-            self.systems.update(text.strip() for text in filled([row], self.crs_column))
+            stated = filled([row], self.crs_column)
+            self.systems.update(re.sub(r"^(\d\d?) ?[A-Z]$", r"\1", t.strip()) for t in stated)
         if self.layout.table.cut and len(row) != self.width:
             self._note_uneven(number, row)
         if self.extras.name is not None:
             self.names.append(clean_name(cell(row, self.extras.name)))
+        self.hashed += [number] if row[0][:1] == "#" else []
         self.last = row
         return number, pair.y, pair.x, weight, height
 
@@ -184,10 +193,8 @@ class _Reader:
             raise InputError(
                 f"{self.report.rows([number])} starts another table; keep one table in a file"
             )
-        elif (
-            texts[0].startswith(("#", "//"))
-            and not numeric
-            and not re.match("#[A-Z]+[!?/]", texts[0])
+        elif _COMMENT.match(texts[0]) and not (
+            numeric and self.columns.used[0] and texts[0] != "#"
         ):
             self.report.blank.append(number)
         elif summary or (not numeric and (opening & _REMARK or self._is_prose(row))):
@@ -280,6 +287,8 @@ class _Reader:
             first, second = map(quoted, sorted(self.systems)[:2])
             raise InputError(f"the table has several CRSs ({first}, {second}); export it in one")
         system = min(self.systems, default=None) if len(self.systems) == 1 else None
+        if system and re.fullmatch(r"\d\d?", system):
+            return None  # A UTM zone tells neither the datum nor, for certain, the hemisphere.
         return f"EPSG:{system}" if system and system.isdigit() else system
 
     def _swap(self) -> str:

@@ -13,12 +13,14 @@ from typing import Any
 from mbsplan.errors import InputError
 from mbsplan.terminals import limits
 from mbsplan.terminals.cells import as_text, decimals
+from mbsplan.terminals.features import check_count
 
 Row = list[str]
 Rows = Iterator[tuple[int, Row]]
 """Each row with its number in the source."""
 
 _SAMPLE_ROWS = 400
+_BLOCK = 1 << 18
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^\s\d()\[\]]*[)\]](?!\S))?)')
 
@@ -62,6 +64,7 @@ def records_table(form: str, records: Sequence[Mapping[str, Any]], row_kind: str
 
 def text_tables(text: str) -> Iterator[Table]:
     """Each way to cut the text that might be the right one, the likeliest first."""
+    check_count(text.count("\n") - 1, "lines")
     head = text[:200_000]
     start = 0
     delimiters = dict(_DELIMITERS)
@@ -95,7 +98,10 @@ def text_tables(text: str) -> Iterator[Table]:
 def _lines(text: str, start: int) -> Iterator[str]:
     """Lines with their ends. Unlike ``splitlines``, only a line feed ends one."""
     while start < len(text):
-        end = text.find("\n", start + (1 << 18)) + 1 or len(text)
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        if end - start > limits.MAX_LINE_CHARACTERS + _BLOCK:
+            most = limits.MAX_LINE_CHARACTERS
+            raise InputError(f"a line has more than the limit of {most:,} characters")
         yield from re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
         start = end
 
@@ -135,12 +141,17 @@ def _delimited(lines: Iterable[str], mark: str, first: int) -> Rows:
         number += 1
 
 
+def _uncommented(line: str) -> str:
+    """A header without its comment mark. A row of data keeps its own."""
+    return re.sub(r"^\s*[#%] (?!.*\d[.,]\d)", "", line)
+
+
 def _tokens(line: str) -> Row:
-    return [word or inner for inner, word in _TOKEN.findall(re.sub(r"^\s*[#%] ", "", line))]
+    return [word or inner for inner, word in _TOKEN.findall(_uncommented(line))]
 
 
 def _aligned(line: str) -> Row:
-    return re.split(r"\s{2,}|\t", line.strip().removeprefix("# "))
+    return re.split(r"\s{2,}|\t", _uncommented(line).strip())
 
 
 def _phrases(line: str) -> Row:

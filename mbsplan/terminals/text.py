@@ -130,6 +130,8 @@ def _refuse_binary(head: str) -> None:
 
 def _tidy(text: str) -> str:
     text = text.rstrip("\x00\x1a")  # Padding from a logger, and the end mark of DOS.
+    if "\x00" in text:  # Loggers pad their fields with it, too.
+        text = re.sub(r"(?<!\x00)\x00{1,16}(?=[,;\t\r\n])", "", text)
     _refuse_binary(text[:4096])
     if "\ufeff" in text:  # Files joined end to end keep their marks.
         text = re.sub("(?m)^\ufeff+", "", text)

@@ -68,7 +68,7 @@ def _layers(path: str | os.PathLike[str]) -> list[Layer]:
         if source.kind in ("shapefile", "geopackage"):
             from mbsplan.terminals.gis import gis_layers
 
-            layers += gis_layers(source, None)
+            layers += [layer for layer in gis_layers(source, None) if layer.spatial]
         elif source.kind == "text" and (layer := text_layer(decoded(source, None)[0], sources)):
             layers.append(layer)
         else:

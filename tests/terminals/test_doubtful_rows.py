@@ -113,6 +113,14 @@ def test_positions_that_start_far_down(read):
     assert terminals.warnings == ("skipped lines 2-1001: no position",)
 
 
+@pytest.mark.parametrize("gap", [" ", ","])
+def test_a_row_commented_out_is_reported(read, gap):
+    terminals = read(lines(f"# lat{gap}lon", f"{{lat}}{gap}{{lon}}") + f"# 47.39{gap}8.54\n")
+    assert_places(terminals)
+    assert terminals.warnings == ("skipped line 5: no position",)
+    assert read(CSV + "#4,47.39,8.54\n").warnings == ("line 5: read in spite of the #",)
+
+
 def test_a_place_named_total_is_kept(read):
     assert read(CSV + "Total,47.41,8.56\n").names[-1] == "Total"
 

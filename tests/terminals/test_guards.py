@@ -162,6 +162,7 @@ def test_entities_are_never_expanded(tmp_path):
         ("MAX_TERMINALS", GEOJSON),
         ("MAX_TERMINALS", KML),
         ("MAX_COLUMNS", CSV),
+        ("MAX_LINE_CHARACTERS", "a" * 300_000),
         ("MAX_SHEET_CELLS", ods(SHEET)),
     ],
     ids=lambda value: value if str(value).startswith("MAX") else "",

@@ -52,6 +52,12 @@ NAMED = {
     "mean": CSV + f"Average,{sum(LAT) / 3:.4f},{sum(LON) / 3:.4f}\n",
     "header again": CSV.replace("Mill", "name,lat,lon\nMill"),
     "comments": "# made by hand\n" + lines("lat,lon,name", "# next\n{lat},{lon},{name}"),
+    "a legend in comments": "# Latitude, Longitude and heights are in the WGS 84 datum\n"
+    + lines("", "{name},{lat},{lon}"),
+    "fields padded with NUL": lines("name,lat,lon", "{name}\0\0\0,{lat}\0,{lon}\0\0"),
+    "packed and empty twins": lines(
+        "name,a_lat,a_lon,DMS_LAT,DMS_LON,b_lat,b_lon", "{name},{lat},{lon},472351,83244,0,0"
+    ),
     "trailing delimiters": lines("name,lat,lon", "{name},{lat},{lon},,"),
     "row numbers of R": lines('"name" "lat" "lon"', '"{k}" "{name}" {lat} {lon}'),
     "numbers kept as text": lines("name,lat,lon", '{name},="{lat}",\'{lon}'),
@@ -183,6 +189,29 @@ def test_an_assumed_order_is_pointed_out_and_can_be_changed(read):
     assert not told.warnings
 
 
+def test_small_x_and_y_may_be_a_local_grid(read):
+    assert "if they are lengths" in read("x,y\n10.5,20.5\n60.5,75.5\n").warnings[0]
+    assert not read(lines("x,y", "{lon},{lat}")).warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "spread,time,speed\n2.73,2001-06-11 11:00,22.3\n1.98,2001-06-11 11:10,23.5\n",
+        "0.689484 -0.014459 0.428751\n0.476483 0.162624 0.449488\n",
+        "47,22,30.5,N,8,32,10.2,E\n",
+        "lat,ns,lon,ew\n5130.25,N,30.5,W\n",
+    ],
+)
+def test_numbers_that_only_might_be_a_position_are_refused(read, text):
+    with pytest.raises(InputError):
+        read(text)
+
+
+def test_an_id_is_never_taken_for_a_latitude(read):
+    assert_places(read(lines("id, lat, lon, note", "{k}, {lat}, {lon}")))
+
+
 def test_longitudes_from_0_to_360(read):
     terminals = read("lat,lon\n-16.8,179.9\n-16.8,180.1\n-16.9,180.2\n")
     assert_places(terminals, [-16.8, -16.8, -16.9], [179.9, -179.9, -179.8])
@@ -294,6 +323,7 @@ def test_a_crs_picks_the_projected_pair(read):
         (CSV, "EPSG:32632", "too small"),
         (utm("y,x", "{x},{y}"), "EPSG:32632", "only when swapped; give --lat-column 'x'"),
         (CSV, "EPSG:999999", "unknown CRS"),
+        ("x,y,UTM zone\n465000,5249000,32T\n465000,5249000,33T\n", 32632, "several CRSs"),
         (CSV, "utm", "unknown CRS"),
         (CSV, "EPSG:4978", "not a map"),
         ("x,y,epsg\n465000,5249000,32632\n465000,5249000,32633\n", None, "several CRSs"),
@@ -344,6 +374,7 @@ def test_chosen_name_and_weight_columns(read):
         ("utf-16-be", "name", "Zürich|東京"),
         ("utf-32", "name", "Zürich|東京"),
         ("cp1252", "name", "Zürich|Gießen"),
+        ("cp1252", "name", "Völkerschlachtdenkmal|Zoo"),
         ("cp1252", "nom", "École Saint-Éloi|Hôpital"),
         ("cp1252", "nome", "São João|Conceição"),
         ("cp1252", "nombre", "Peñón|Bogotá"),
