@@ -16,6 +16,9 @@ from mbsplan.export.styles import COLOURS, STYLES
 MOST_NAMED_TERMINALS = 5000
 """Google Earth slows with each placemark, so beyond this a cell's terminals share one."""
 
+_DOT = "http://maps.google.com/mapfiles/kml/shapes/placemark_circle.png"
+"""One of Google Earth's stock icons. It is white, so unlike the usual pin it takes any colour."""
+
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -49,7 +52,6 @@ def _text(text: str) -> str:
 
 
 def _styles() -> Iterator[str]:
-    """No icon is named, since it would have to come from a server."""
     colours = {f"cell{k}": style.colour for k, style in enumerate(STYLES)}
     colours |= {"plain": "#ffffff", "alarm": COLOURS["alarm"]}
     for name, colour in colours.items():
@@ -57,7 +59,8 @@ def _styles() -> Iterator[str]:
         for suffix, icon, label in (("", 1.0, 0.9), ("-small", 0.5, 0)):
             yield (
                 f'<Style id="{name}{suffix}">'
-                f"<IconStyle><color>ff{bgr}</color><scale>{icon}</scale></IconStyle>"
+                f"<IconStyle><color>ff{bgr}</color><scale>{1.4 * icon}</scale>"
+                f"<Icon><href>{_DOT}</href></Icon></IconStyle>"
                 f"<LabelStyle><scale>{label}</scale></LabelStyle>"
                 f"<LineStyle><color>ff{bgr}</color><width>{2.5 * icon}</width></LineStyle>"
                 f"<PolyStyle><color>{'66' if name == 'alarm' else '33'}{bgr}</color></PolyStyle>"

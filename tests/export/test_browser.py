@@ -185,6 +185,20 @@ def test_it_fits_a_phone(report, full):
         assert page.locator("#map-canvas").bounding_box()["width"] == 360
 
 
+def test_a_finger_names_things_and_two_zoom(report):
+    with report(spoke_plan(4), **PHONE) as page:
+        canvas = page.locator("#map-canvas")
+        canvas.tap()
+        expect(page.locator("#tip")).to_contain_text("Launch site")
+        assert page.inner_text("#scale") == "500 m"
+        box, touch = canvas.bounding_box(), page.context.new_cdp_session(page)
+        for kind, spread in ("touchStart", 20), ("touchMove", 40), ("touchMove", 80):
+            y = box["y"] + box["height"] / 2
+            fingers = [{"x": 180 + side * spread, "y": y, "id": side + 1} for side in (-1, 1)]
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+        expect(page.locator("#scale")).to_have_text("100 m")
+
+
 def test_the_launch_sheet_prints_alone_on_one_page(report):
     with report(spoke_plan(11)) as page:
 

@@ -98,6 +98,11 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
         tag("li", swatch(station), "UAV station"),
         any(uav["relay"] for uav in data["uavs"]) and tag("li", swatch(RELAY_MARK), "Relay"),
     ]
+    if data["replay"]:
+        flying = tag("circle", cx=13, cy=7, r=6, fill=_BLUE, stroke=_INK)
+        waiting = tag("circle", cx=13, cy=7, r=3.5, fill="#fff", stroke=COLOURS["muted"])
+        fixed.append(tag("li", swatch(flying), "UAV in the air"))
+        fixed.append(tag("li", swatch(waiting), "Terminal, waiting"))
     switches = (
         tag(
             f"li.layer-{name}",

@@ -18,6 +18,8 @@ from mbsplan.flight.plan import Plan, Unserved, uav_name
 from mbsplan.geo.frame import distance_m
 
 MOST_LISTED = 200
+_MOST_PRINTED = 20
+"""As in print.css."""
 _MOST_LABELLED = 10
 _TERRAIN_REASONS = ("hidden", "range")
 
@@ -32,7 +34,10 @@ def uav_cell(scene: Scene, index: int) -> Html:
 def left_out(plan: Plan) -> Html | None:
     if not plan.coverage.unserved:
         return None
-    lead = "These terminals get no service from this plan. Choose a row to find it on the map."
+    lead = (
+        "These terminals get no service from this plan.",
+        tag("span.on-screen", " Choose a row to find it on the map."),
+    )
     groups = tag("div.groups", (tag("div", _group(plan, g)) for g in plan.coverage.unserved))
     return section("left-out", "Not covered", lead, groups)
 
@@ -55,9 +60,11 @@ def _group(plan: Plan, group: Unserved) -> Iterator[Html]:
         numeric=["Weight"],
         rows=[{"data_terminal": index} for index in listed],
     )
-    if len(listed) < len(everyone):
-        which = "heaviest" if weighted else "first"
-        yield tag("p.hint", f"These are the {which} {len(listed)}; assignment.csv has them all.")
+    which = "heaviest" if weighted else "first"
+    for medium, most in ("screen", MOST_LISTED), ("paper", _MOST_PRINTED):
+        if most < len(everyone):
+            rest = f"These are the {which} {most}; assignment.csv has them all."
+            yield tag(f"p.hint.on-{medium}", rest)
 
 
 def _bar(share: float, kind: str = "") -> Html:

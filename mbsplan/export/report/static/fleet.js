@@ -5,6 +5,8 @@ const SQUARE = [[-1, -1], [-1, 1], [1, 1], [1, -1]];
 const HOUSE = [[-1, -0.9], [-1, 0.3], [0, 1.2], [1, 0.3], [1, -0.9]];
 const PAD_LABEL_PIXELS = 17;
 
+const isBusy = (plan) => plan.uavs.length > 25;
+
 function drawDisks(map) {
   const { pen, view, plan, replay } = map;
   const radius = plan.radius * view.scale;
@@ -24,7 +26,7 @@ function drawDisks(map) {
 // In a replay the plan is a wide pale band, so that the flown track shows on top of it.
 function drawCorridors(map) {
   const { pen, plan } = map;
-  const busy = plan.uavs.length > 25;
+  const busy = isBusy(plan);
   const look = map.shows("tracks")
     ? { width: busy ? 2.5 : 4.5, alpha: busy ? 0.13 : 0.18 }
     : { width: 1, alpha: busy ? 0.38 : 0.6 };
@@ -78,8 +80,8 @@ function drawPads(map) {
 
 // Stations carry their numbers while there is room for them.
 function badgeRadius({ view, plan }) {
-  const radius = plan.uavs.length > 99 ? 11 : plan.uavs.length > 25 ? 8.5 : 10;
-  const roomy = plan.uavs.length <= 25 || plan.stationSpacing * view.scale > 2.3 * radius;
+  const radius = plan.uavs.length > 99 ? 11 : isBusy(plan) ? 8.5 : 10;
+  const roomy = !isBusy(plan) || plan.stationSpacing * view.scale > 2.3 * radius;
   return roomy ? radius : 2.5;
 }
 
@@ -103,15 +105,17 @@ function placeBadges(map) {
 
 function drawStations(map) {
   const { pen, view, plan } = map;
-  const radius = badgeRadius(map);
   const leaders = plan.uavs.map((uav, index) => [uav.at, view.toGround(...map.badges[index])]);
   pen.lines(leaders, { stroke: plan.colours.ink });
   plan.uavs.forEach((uav, index) => {
     const place = map.badges[index];
+    // In a large fleet's replay, a UAV in the air carries the number, and its station only a ring.
+    const isSmall = isBusy(plan) && map.replay?.flights[index]?.airborne;
+    const radius = isSmall ? 2.5 : badgeRadius(map);
     if (!view.shows(...place, 2 * radius)) return;
     const { colour } = uav.style;
     const isChosen = map.selected === index;
-    const look = { fill: isChosen || radius < 5 ? colour : "#fff", stroke: colour, width: 1.8 };
+    const look = { fill: isChosen || (radius < 5 && !isSmall) ? colour : "#fff", stroke: colour, width: 1.8 };
     if (uav.relay) pen.marks([place], DIAMOND, radius, look);
     else pen.circle(...place, radius, look);
     const text = { colour: isChosen ? "#fff" : plan.colours.ink, size: radius < 10 ? 10 : 11, halo: false };

@@ -70,7 +70,8 @@ function wireLayers(map) {
 
 function wirePrinting(map) {
   const paper = matchMedia("print");
-  paper.addEventListener("change", () => map.resize(paper.matches ? 2.5 : undefined));
+  // With a fraction here, Chromium prints the canvas smaller than its scale bar says.
+  paper.addEventListener("change", () => map.resize(paper.matches ? 2 : undefined));
   byId("print-sheet").addEventListener("click", () => {
     document.body.classList.add("sheet-only");
     window.print();

@@ -60,14 +60,14 @@ class Replay {
 }
 
 function drawTracks(map) {
-  const width = map.plan.uavs.length > 25 ? 0.8 : 1.3;
+  const width = isBusy(map.plan) ? 0.8 : 1.3;
   map.replay.flights.forEach((flight, index) => {
     const stroke = map.plan.uavs[index].style.colour;
     if (flight) map.pen.lines([flight.flown], { stroke, width, alpha: 0.85 * map.emphasis(index) });
   });
 }
 
-// Four rotors round the position. On station they frame the station's own number.
+// A filled disk, with four rotors round it unless the fleet is too large for them.
 function drawAircraft(map) {
   const { pen, view, plan } = map;
   const badge = badgeRadius(map);
@@ -77,9 +77,8 @@ function drawAircraft(map) {
     const aside = (k) => (flight.serving ? map.badges[index][k] - view.toScreen(uav.at)[k] : 0);
     const [left, top] = view.toScreen(flight.at).map((pixel, k) => pixel + aside(k));
     const colour = flight.lost ? plan.colours.alarm : plan.colours.ink;
-    const [reach, rotor] = badge > 5 ? [0.85 * badge, 0.36 * badge] : [3, 1.8];
-    for (const [x, y] of SQUARE) {
-      pen.circle(left + x * reach, top + y * reach, rotor, { fill: "#fff", stroke: colour, width: 1.3 });
+    for (const [x, y] of isBusy(plan) ? [] : SQUARE) {
+      pen.circle(left + 0.85 * badge * x, top + 0.85 * badge * y, 0.36 * badge, { fill: "#fff", stroke: colour, width: 1.3 });
     }
     pen.circle(left, top, badge, { fill: flight.lost ? colour : uav.style.colour, stroke: colour });
     if (badge > 5) pen.text(uav.id, left, top, { colour: "#fff", size: badge < 10 ? 10 : 11, halo: false });
