@@ -22,7 +22,9 @@ from mbsplan.progress import Progress, silent
 _SCHEME_WORK = 5e9
 """Without a time limit, core-sets and the repeated trials stop after this: some seconds."""
 _SETTLING_WORK = 2_000_000
-"""Points times rounds."""
+"""Rounds times points, with a centre counted as ten."""
+_FINISHING_S = 1e-6
+"""For each point: the part of a time limit that is kept for centring and checking the cover."""
 
 
 def cover(
@@ -37,6 +39,8 @@ def cover(
     A first cover is always finished, whatever the time limit. After that, Ctrl-C ends the search
     and the best cover so far is returned.
     """
+    if time_limit_s is not None:
+        time_limit_s -= min(time_limit_s / 4, _FINISHING_S * len(problem.points_m))
     deadline, rng = Deadline.after(time_limit_s), np.random.default_rng(seed)
     reach = Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m)
     tree = build_tree(problem.points_m)
@@ -71,7 +75,7 @@ def cover(
 
 def settled(tree: Tree, centers: Floats, reach: Reach) -> Ints:
     """Each slot's owner, once the centres have moved to the middle of their points."""
-    rounds = int(np.clip(_SETTLING_WORK // len(tree.xy), 1, 8))
+    rounds = int(np.clip(_SETTLING_WORK // (len(tree.xy) + 10 * len(centers)), 1, 8))
     return settle(tree, centers, reach.bound_m, rounds)[1]
 
 

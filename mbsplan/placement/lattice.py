@@ -13,6 +13,7 @@ from mbsplan.placement.hull import hull_corners
 from mbsplan.placement.region import Region
 from mbsplan.placement.shifts import ShiftSearch
 from mbsplan.placement.spiral import patched
+from mbsplan.placement.tree import build_tree
 
 _FILLED = 25
 """With fewer points than this to a disk, the gaps between them are worth more than order."""
@@ -30,11 +31,12 @@ def try_lattices(region: Region, work: float, rng: np.random.Generator, budget: 
     per_disk = len(tree.xy) // len(region.centers)
     if per_disk < _FILLED:
         return
-    sample, hull = tree.xy[:: per_disk // _FILLED], tree.xy[hull_corners(tree)]
+    sample = build_tree(tree.xy[:: per_disk // _FILLED])
+    hull = sample.xy[hull_corners(sample)]
     for stretch in _STRETCHES:
         if region.closed or budget.over:
             return
-        centers = _best_lattice(sample, hull, stretch * reach.build_m, rng, budget)
+        centers = _best_lattice(sample.xy, hull, stretch * reach.build_m, rng, budget)
         if len(centers) > 1.4 * len(region.centers):
             return
         if len(centers) < len(region.centers):

@@ -11,6 +11,7 @@ from mbsplan.arrays import Floats
 from mbsplan.placement.apart import islands, loners
 from mbsplan.placement.budget import Budget
 from mbsplan.placement.coverage import Reach, nearest
+from mbsplan.placement.disks import crowding
 from mbsplan.placement.lattice import try_lattices
 from mbsplan.placement.region import Region
 from mbsplan.placement.tiles import bound_by_tiles
@@ -20,6 +21,8 @@ from mbsplan.placement.windows import sweep
 _LARGE = 130
 """A cover of more disks is searched in windows."""
 _WORK_PER_DISK = 1e5
+_STACKED = 1.5
+"""Where more points than this share a position, on average, one stands for them all."""
 _GROWTH = 3
 _LAST_GROWTH = 20
 _PROVING = 200
@@ -27,7 +30,7 @@ _PROVING = 200
 
 
 def default_work(point_count: int) -> float:
-    """The effort of a search that has no time limit: from under a second to about eight."""
+    """The effort of a search that has no time limit: from under a second to about ten."""
     return min(max(1.2e6 * point_count, 5e8), 5e9)
 
 
@@ -35,6 +38,8 @@ class Search:
     """Holds a cover and a true bound at every moment, so it may be stopped at any."""
 
     def __init__(self, tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> None:
+        if crowding(tree, 0.0) > _STACKED:
+            tree = build_tree(np.unique(tree.xy.view(np.complex128)).view(np.float64))
         self._tree, self._start, self._reach, self._rng = tree, centers, reach, rng
         self._loners = loners(tree, reach.bound_m)
         self._center_islands = np.zeros(len(centers), np.int64)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mbsplan.arrays import Floats, Ints
+from mbsplan.arrays import Floats
 from mbsplan.placement.apart import loners
 from mbsplan.placement.budget import Budget
 from mbsplan.placement.disks import listing_work, maximal_disks
@@ -28,43 +28,40 @@ _SQUARE = 0.45
 def bound_by_tiles(region: Region, iterations: int, work: float, budget: Budget) -> None:
     """Raise the region's bound, tile by tile, until ``work`` is used up."""
     xy, radius = region.tree.xy, region.reach.bound_m
-    lonely = np.zeros(len(xy), bool)
-    lonely[loners(region.tree, radius)] = True
-    slots = np.arange(len(xy), dtype=np.int64)
-    if not region.sparse:
+    lonely = loners(region.tree, radius)
+    if region.sparse:
+        slots = np.arange(len(xy), dtype=np.int64)
+    else:
         squares = np.floor((xy - xy[0]) / (_SQUARE * radius)).view(np.complex128).ravel()
-        slots = np.union1d(np.unique(squares, return_index=True)[1], slots[lonely])
+        slots = np.union1d(np.unique(squares, return_index=True)[1], lonely)
     budget.spend(300 * len(xy))
 
-    bound = int(lonely.sum())
-    for tile, gap, tile_work in _tiles(xy, slots, radius, min(_TILE_WORK, work / 4)):
+    priced, apart = 0, xy[lonely]
+    for tile, tile_work in _tiles(xy[slots], radius, min(_TILE_WORK, work / 2)):
         if work < tile_work or budget.over:
             return
-        disks = reduced(maximal_disks(xy[tile], radius), 2)[0]
+        disks = reduced(maximal_disks(tile, radius), 2)[0]
         budget.spend(tile_work)
-        prices = price_points(disks, iterations, np.inf, budget)
-        work -= tile_work + iterations * len(disks.members)
-        # Loners stand in for the tiles not yet priced, but not those that could share their disks.
-        bound += whole_bound(prices.sum()) - int(lonely[tile].sum() + lonely[gap].sum())
-        region.bound = max(region.bound, bound)
+        priced += whole_bound(price_points(disks, iterations, np.inf, budget).sum())
+        work -= tile_work + iterations * len(disks.members) / 2
+        # Loners stand in for the other tiles, if they cannot share a disk with those priced.
+        outside = np.maximum(tile.min(axis=0) - apart, apart - tile.max(axis=0)).max(axis=1)
+        apart = apart[outside > 2 * radius]
+        region.bound = max(region.bound, priced + len(apart))
 
 
-def _tiles(
-    xy: Floats, slots: Ints, radius: float, most_work: float
-) -> Iterator[tuple[Ints, Ints, float]]:
-    """Each tile's slots, those newly given up to part it from later tiles, and its work."""
-    pending, gaps = [slots], [slots[:0]]
+def _tiles(points: Floats, radius: float, most_work: float) -> Iterator[tuple[Floats, float]]:
+    """Each tile's points, and the work of listing its disks."""
+    pending = [points]
     while pending:
         tile = pending.pop()
         if not len(tile):
             continue
         if len(tile) <= _MOST_POINTS:
-            work = listing_work(build_tree(xy[tile]), radius)
+            work = listing_work(build_tree(tile), radius)
             if work <= most_work or len(tile) < 100:
-                yield tile, np.concatenate(gaps), work
-                gaps = [slots[:0]]
+                yield tile, work
                 continue
-        along = max(xy[tile, 0], xy[tile, 1], key=np.ptp)
+        along = max(tile.T, key=np.ptp)
         past = along - np.median(along)
-        gaps.append(tile[np.abs(past) <= radius])
         pending += [tile[past > radius], tile[past < -radius]]
