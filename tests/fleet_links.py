@@ -6,10 +6,10 @@ import os
 import random
 import select
 import socket
-import threading
 import time
 
 from mbsplan.fleet.ports import Port
+from mbsplan.fleet.pump import in_background
 
 
 class Lossy:
@@ -102,22 +102,10 @@ class World:
             link.down.queue.clear()
 
 
-@contextlib.contextmanager
 def repeating(step):
     """Call ``step(seconds since the start)`` in a thread, again and again, until the block ends."""
-    over, first_s = threading.Event(), time.monotonic()
-
-    def turn():
-        while not over.is_set():
-            step(time.monotonic() - first_s)
-
-    thread = threading.Thread(target=turn, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        over.set()
-        thread.join()
+    first_s = time.monotonic()
+    return in_background(lambda: step(time.monotonic() - first_s))
 
 
 def free_port(kind=socket.SOCK_DGRAM):

@@ -9,7 +9,6 @@ from typing import Any
 from mbsplan.errors import InputError, MbsplanError
 from mbsplan.fleet.connect import open_port
 from mbsplan.fleet.defaults import GCS_ID, PAD_TOLERANCE_M, TIMEOUT_S
-from mbsplan.fleet.dronekit_port import load_dronekit
 from mbsplan.fleet.homing import recall_fleet
 from mbsplan.fleet.loading import load
 from mbsplan.fleet.matching import candidates, match
@@ -23,7 +22,7 @@ from mbsplan.fleet.muster import (
     system_id,
 )
 from mbsplan.fleet.preflight import identify, inspect, standing
-from mbsplan.fleet.pump import Pump
+from mbsplan.fleet.pump import Pump, in_background
 from mbsplan.fleet.results import Finding, FleetError, Outcome, Preflight, all_ok, causes, log
 from mbsplan.fleet.schedule import fly_fleet
 from mbsplan.fleet.sortie import Sortie, load_sorties
@@ -32,8 +31,6 @@ from mbsplan.fleet.vehicle import Vehicle
 from mbsplan.flight.options import Quantity
 from mbsplan.flight.plan import uav_name
 from mbsplan.progress import Progress, silent
-
-__all__ = ["fly", "load_dronekit", "recall", "upload"]
 
 
 def upload(
@@ -128,7 +125,7 @@ def fly(
             for line in _rows(tables, "warn"):
                 log.warning("%s", line)
         else:
-            with pump.in_background():
+            with in_background(pump.step):
                 is_confirmed = confirm(tables)
             if not is_confirmed:
                 raise FleetError("the launch was not confirmed; nothing was armed")

@@ -3,20 +3,13 @@
 from __future__ import annotations
 
 import collections
-import collections.abc
 import contextlib
 import sys
 from collections.abc import Hashable
 from typing import Any
 
-from mbsplan.errors import InputError, import_extra
+from mbsplan.errors import InputError
 from mbsplan.fleet.ports import Port, Received
-
-
-def load_dronekit() -> Any:
-    """Import and return ``dronekit``, whose last release uses a name that Python 3.10 removed."""
-    vars(collections).setdefault("MutableMapping", collections.abc.MutableMapping)
-    return import_extra("dronekit", "dronekit", "DroneKit")
 
 
 def is_dronekit_vehicle(connection: object) -> bool:

@@ -16,6 +16,7 @@ from mbsplan.fleet.wire import Message, mav
 from mbsplan.flight.scenario import TRACKING_ERROR_M
 from mbsplan.geo.frame import distance_m
 
+_HOMEWARD = ("returning", "landing")
 _ARM_WITHIN_S = 10.0
 """Short, since somebody may walk up to a copter that does not arm."""
 _READ_BACK_LEAD_S = 10.0
@@ -199,7 +200,8 @@ class Flight:
         item = vehicle.item or 1
         if vehicle.mode not in (Mode.AUTO, Mode.AUTO_RTL):
             return f"in {vehicle.mode_name}" if self._is_past_start() else "climbing"
-        if item >= len(self.sortie.mission) - 1:
+        # On touching down, the mission goes back to its start before the heartbeat says so.
+        if item >= len(self.sortie.mission) - 1 or (item == 1 and self.phase in _HOMEWARD):
             return "landing"
         if vehicle.mode == Mode.AUTO_RTL or (station is not None and item > station):
             return "returning"

@@ -62,9 +62,10 @@ def match(sorties: Sequence[Sortie], vehicles: Sequence[Vehicle]) -> dict[Vehicl
     others = [_whereabouts(sorties[0].plan, v) for v in vehicles if v not in pairs]
     if missing := [_wanted(sortie) for sortie, claimants in found if not claimants]:
         heard = f" ({causes(others, 4)})" if others else ""
+        mend = "; stand each on its pad, name it with --assign, or leave it out with --only"
+        is_explained = sum(bool(vehicle.fault) for vehicle in vehicles) >= len(missing)
         raise MbsplanError(
-            f"no vehicle for {listing(missing)}{heard}; stand each on its pad and connect it, "
-            "name it with --assign, or leave it out with --only"
+            f"no vehicle for {listing(missing)}{heard}{'' if is_explained else mend}"
         )
     for other in others:
         log.warning("%s; it is left alone", other)

@@ -20,6 +20,24 @@ _POLL_S = 0.01
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
+@contextmanager
+def in_background(step: Callable[[], object]) -> Iterator[None]:
+    """Repeat a step in a thread until the block ends, as while a person is being asked."""
+    over = threading.Event()
+
+    def turn() -> None:
+        while not over.is_set():
+            step()
+
+    thread = threading.Thread(target=turn, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
 class Link:
     """A port and the vehicles heard on it, by system id."""
 
@@ -117,23 +135,6 @@ class Pump:
 
     def link_of(self, vehicle: Vehicle) -> Link:
         return next(link for link in self.links if link.vehicles.get(vehicle.system) is vehicle)
-
-    @contextmanager
-    def in_background(self) -> Iterator[None]:
-        """Keep the links alive while this thread waits for a person. It must not use the pump."""
-        over = threading.Event()
-
-        def turn() -> None:
-            while not over.is_set():
-                self.step()
-
-        thread = threading.Thread(target=turn, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            over.set()
-            thread.join()
 
     def step(self, wait_s: float = 0.1) -> None:
         """Wait for input or a time-out, at most ``wait_s``, and deal with all that is due."""

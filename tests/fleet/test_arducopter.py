@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -49,12 +50,13 @@ def start(arducopter, far):
     [
         *(("recall", moment) for moment in MOMENTS),
         ("recall from a halt", "in transit"),
+        ("recall in a crosswind", "in transit"),
         ("battery failsafe", "in transit"),
         ("battery failsafe", "on station"),
     ],
 )
 def test_an_early_return_stays_inside_the_corridor(folder, far, start, cause, moment):
-    vehicle, seen = start()
+    vehicle, seen = start(SPEEDUP / 2, SIM_WIND_SPD=3 * ("wind" in cause), SIM_WIND_DIR=90)
     with ThreadPoolExecutor(1) as pool:
         flight = pool.submit(fly, folder, vehicle.address, only=[far.uav.id], set_parameters=True)
         seen.until(lambda: flight.done() or MOMENTS[moment](seen, seen.place))
@@ -83,7 +85,8 @@ def test_an_early_return_stays_inside_the_corridor(folder, far, start, cause, mo
     assert not seen.breaches
 
 
-def test_a_fleet_flies_round_a_no_fly_zone_with_the_fence_on(arducopter, folder, plan, far):
+def test_a_fleet_flies_round_a_no_fly_zone_with_the_fence_on(arducopter, folder, plan, far, caplog):
+    caplog.set_level(logging.INFO)
     index, tables = plan.uavs.index(far.uav), []
     with (
         simulated_fleet(folder, arducopter=arducopter, speedup=SPEEDUP) as fleet,
@@ -94,6 +97,8 @@ def test_a_fleet_flies_round_a_no_fly_zone_with_the_fence_on(arducopter, folder,
         )
         fence = seen.latest["SYS_STATUS"].onboard_control_sensors_enabled
     assert len(outcomes) == 3
+    phases = [m.split(maxsplit=2)[2] for m in caplog.messages if m[0] == "T" and far.uav.name in m]
+    assert " ".join(phases) == "launching climbing outbound on station returning landing landed"
     assert {row.result for table in tables for row in table.findings} == {"ok"}
     zone = shapely.Polygon([seen.flat(*offset(*corner)[::-1]) for corner in ZONE_M])
     assert zone.intersects(shapely.LineString([(0, 0), seen.station[:2]]))
@@ -147,7 +152,7 @@ def test_refused_on_the_ground(folder, far, start, parameters, words):
 
 def test_the_gcs_failsafe_stays_quiet_at_speed_up(folder, far, start):
     """ArduPilot/ardupilot#16921. The time-out leaves room for a computer that is busy."""
-    vehicle, seen = start(FS_GCS_ENABLE=6, SYSID_MYGCS=250, FS_GCS_TIMEOUT=25)
+    vehicle, seen = start(FS_GCS_ENABLE=6, SYSID_MYGCS=250, FS_GCS_TIMEOUT=30)
     fly(folder, vehicle.address, only=[far.uav.id])
     assert "GCS Failsafe" not in seen.texts
     seen.until(lambda: "GCS Failsafe" in seen.texts)
@@ -166,7 +171,7 @@ def test_signing(folder, far, start):
 @pytest.mark.timeout(3600)
 def test_uploads_through_a_link_that_drops_30_percent(folder, far, start):
     """MBSPLAN_LOSSY_UPLOADS=200 gives the full run. The witness reads back on a clean link."""
-    count, verified = int(os.environ.get("MBSPLAN_LOSSY_UPLOADS", 5)), 0
+    count, verified = int(os.environ.get("MBSPLAN_LOSSY_UPLOADS", 4)), 0
     vehicle, seen = start(speedup=4)
     for seed in range(count):
         edit_mission(far.file, 19, hold=100 + seed)

@@ -1,31 +1,27 @@
-import importlib.util
-import subprocess
-import sys
+import collections.abc
 
 import pytest
 from fleet_links import on_tcp
 from fleet_plans import file_rows, held_rows
 
 from mbsplan.errors import InputError
-from mbsplan.fleet.api import fly, load_dronekit, recall, upload
+from mbsplan.fleet.api import fly, recall, upload
 from mbsplan.fleet.results import FleetError
 from mbsplan.sim.vehicle import start_vehicle
 
-pytestmark = pytest.mark.skipif(
-    not importlib.util.find_spec("dronekit"), reason="needs the dronekit extra"
-)
+
+@pytest.fixture
+def dronekit(monkeypatch):
+    monkeypatch.setattr(
+        collections, "MutableMapping", collections.abc.MutableMapping, raising=False
+    )
+    return pytest.importorskip("dronekit", reason="needs the dronekit extra")
 
 
-def test_dronekit_imports_in_a_fresh_process():
-    code = "from mbsplan.fleet.api import load_dronekit; print(load_dronekit().Vehicle.__name__)"
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
-    assert (run.stdout.strip(), run.returncode) == ("Vehicle", 0)
-
-
-def test_a_dronekit_vehicle_gets_exact_positions_and_the_read_back(folder, far):
+def test_a_dronekit_vehicle_gets_exact_positions_and_the_read_back(dronekit, folder, far):
     far.copter.pace = 10
     with on_tcp(far.copter) as connection:
-        vehicle = load_dronekit().connect(connection, _initialize=False)
+        vehicle = dronekit.connect(connection, _initialize=False)
         vehicle._handler.start()  # This copter has no list of parameters for it to wait on.
         try:
             (outcome,) = upload(folder, vehicle, only=[far.uav.id])
@@ -42,10 +38,10 @@ def test_a_dronekit_vehicle_gets_exact_positions_and_the_read_back(folder, far):
         upload(folder, vehicle, only=[far.uav.id])
 
 
-def test_dronekit_downloads_from_arducopter_what_was_uploaded(arducopter, folder, far):
+def test_dronekit_downloads_from_arducopter_what_was_uploaded(arducopter, dronekit, folder, far):
     with start_vehicle(far.uav.pad, arducopter=arducopter, speedup=10) as copter:
         upload(folder, copter.address, only=[far.uav.id])
-        vehicle = load_dronekit().connect(copter.address)
+        vehicle = dronekit.connect(copter.address)
         try:
             vehicle.commands.download()
             vehicle.commands.wait_ready()
@@ -60,10 +56,10 @@ def test_dronekit_downloads_from_arducopter_what_was_uploaded(arducopter, folder
         assert item.z == pytest.approx(alt_m, abs=0.06)
 
 
-def test_arducopter_flies_through_a_dronekit_vehicle(arducopter, folder, plan):
+def test_arducopter_flies_through_a_dronekit_vehicle(arducopter, dronekit, folder, plan):
     uav = min(plan.uavs, key=lambda uav: uav.flight_s)
     with start_vehicle(uav.pad, arducopter=arducopter, speedup=20) as copter:
-        vehicle, heights_m = load_dronekit().connect(copter.address, rate=1), []
+        vehicle, heights_m = dronekit.connect(copter.address, rate=1), []
         vehicle.add_message_listener(
             "GLOBAL_POSITION_INT", lambda _v, _name, fix: heights_m.append(fix.relative_alt / 1e3)
         )
