@@ -19,6 +19,8 @@ _OWN_OPTIONS = {
     "SIM_SPEEDUP": "mbsplan sets the pace",
     "SYSID_THISMAV": "mbsplan numbers the vehicles",
     "MAV_SYSID": "mbsplan numbers the vehicles",
+    "SERIAL0_PROTOCOL": "mbsplan talks to the copter on that port",
+    "SERIAL1_PROTOCOL": "mbsplan talks to the copter on that port",
 }
 
 

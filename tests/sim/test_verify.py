@@ -21,6 +21,7 @@ from mbsplan.flight.items import Command, MissionItem
 from mbsplan.geo.terrain import Terrain
 from mbsplan.sim import flying
 from mbsplan.sim.airframe import Setup
+from mbsplan.sim.binary import choose_binary
 from mbsplan.sim.verification import verify
 
 MISSIONS = Path(__file__).parents[2] / "missions"
@@ -77,10 +78,10 @@ def test_unsafe_missions_are_refused_on_the_ground(simulator, cli, tmp_path, cha
     assert not load_verdict(folder).passed
 
 
-def test_a_mission_without_a_takeoff_stays_down_in_the_simulator_too(simulator, request):
+def test_a_mission_without_a_takeoff_stays_down_in_the_simulator_too(simulator):
     uav = small_plan(1).uavs[0]
     mission = tuple(row for row in uav.mission if row.command != Command.NAV_TAKEOFF)
-    binary = Path(request.getfixturevalue("arducopter")) if simulator == "ardupilot" else None
+    binary = choose_binary(simulator)
     [flight] = flying.fly_all([flying.Sortie(Setup(uav.pad), mission, None, 100, 200)], binary, 1)
     assert flight.fault.startswith("never took off")
     assert "Missing Takeoff Cmd" in flight.fault

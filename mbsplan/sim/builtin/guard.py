@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 from mbsplan.fleet.vehicle import Mode
 from mbsplan.sim.airframe import CURRENT_A, mav
@@ -46,7 +47,7 @@ class Guard:
         self._sagged_s = 0.0
         self._fence_due_s = 0.0
         self._shapes_of: list[Item] | None = None
-        self._shapes: list[tuple[Item, list[tuple[float, float]]]] = []
+        self._shapes: list[list[Item]] = []
 
     @property
     def has_fix(self) -> bool:
@@ -138,25 +139,27 @@ class Guard:
             return "Max Alt"
         if kinds & 2 and math.dist((north, east), home[:2]) > values["FENCE_RADIUS"]:
             return "Circle"
-        if kinds & 4 and self._breaks_shapes(north, east):
+        if kinds & 4 and self._breaks_shapes():
             return "Polygon"
         cruising = not self._body.landed and self._pilot.phase == mav.MAV_LANDED_STATE_IN_AIR
         return (
             "Min Alt" if kinds & 8 and cruising and up - home[2] < values["FENCE_ALT_MIN"] else ""
         )
 
-    def _breaks_shapes(self, north: float, east: float) -> bool:
+    def _breaks_shapes(self) -> bool:
+        """Like ArduCopter, it judges polygons in plain degrees, and so fails at the date line."""
         if self._shapes_of is not self._fence.items:
-            self._shapes_of = self._fence.items
-            self._shapes = [
-                (shape[0], [self._body.to_local(item.lat_e7, item.lon_e7) for item in shape])
-                for shape in fence_shapes(self._fence.items) or ()
-            ]
-        for first, corners in self._shapes:
-            inside = len(corners) == 1 and math.dist(corners[0], (north, east)) < first.p1
-            for (n1, e1), (n2, e2) in zip(corners, corners[1:] + corners[:1], strict=True):
-                if (n1 > north) != (n2 > north):
-                    inside ^= east < e1 + (north - n1) * (e2 - e1) / (n2 - n1)
+            self._shapes_of, self._shapes = self._fence.items, fence_shapes(self._fence.items) or []
+        lat, lon = self._body.to_e7(self._body.at)
+        for shape in self._shapes:
+            first = shape[0]
+            inside = len(shape) == 1 and first.p1 > math.dist(
+                self._body.to_local(first.lat_e7, first.lon_e7), self._body.at[:2]
+            )
+            for a, b in pairwise([*shape, first]):
+                if (a.lat_e7 > lat) != (b.lat_e7 > lat):
+                    share = (lat - a.lat_e7) / (b.lat_e7 - a.lat_e7)
+                    inside ^= lon < a.lon_e7 + share * (b.lon_e7 - a.lon_e7)
             if inside != (first.command in _INCLUSIONS):
                 return True
         return False
