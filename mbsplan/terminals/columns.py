@@ -145,32 +145,43 @@ def two_columns(y: int, x: int, titles: Row, rows: Sequence[Row], title: Role | 
 
 def _is_titled_letter(axis: Axis, titles: Row) -> bool:
     title = "" if axis.letter is None else cell(titles, axis.letter)
-    known = r"^(n ?s|e ?w|hemi.*|dir.*)$"
-    return bool(role(title) or re.search(known, " ".join(words(title))))
+    return bool(role(title)) or _says_hemisphere(title)
+
+
+def _says_hemisphere(title: str) -> bool:
+    return bool(re.fullmatch(r"n ?s|e ?w|hemi.*|dir", " ".join(words(title))))
 
 
 def _axis(name: str, column: int, other: int, titles: Row, rows: Sequence[Row]) -> Axis:
-    parts = [column]
-    for known, mark in ((_MINUTES, "'′"), (_SECONDS, '"″')):
-        title = cell(titles, parts[-1] + 1).strip()
-        named = known.intersection(words(title)) or title.endswith(tuple(mark))
-        whole = mostly([re.fullmatch(r"-?\d+[°']?", v.strip()) for v in filled(rows, parts[-1])])
-        if not (named and whole and parts[-1] + 1 != other):
-            break
-        parts.append(parts[-1] + 1)
     own = role(cell(titles, column))
     kin = [
         k
-        for k, title in enumerate(titles)
-        if k != column
-        and (r := role(title))
-        and r.axis == name
-        and own
-        and {*own.rest} <= {*r.rest}
+        for k, said in enumerate(map(role, titles))
+        if own and said and k != column and said.axis == name
+        if {*own.rest} - {"d"} <= {*said.rest}
     ]
-    places = (parts[-1] + 1, column - 1, *kin)
+    parts = [column]
+    for known, marks in ((_MINUTES, ("'", "′")), (_SECONDS, ('"', "″"))):
+        beside = [] if role(cell(titles, parts[-1] + 1)) else [parts[-1] + 1]
+        named = [
+            k
+            for k in (*beside, *kin)
+            if k not in (other, *parts)
+            if known.intersection(words(cell(titles, k))) or cell(titles, k).endswith(marks)
+        ]
+        values = filled(rows, parts[-1]) if named else []
+        if not mostly([re.fullmatch(r"-?\d+[°']?", value.strip()) for value in values]):
+            break
+        parts.append(named[0])
+    elsewhere = [k for k, title in enumerate(titles) if _says_hemisphere(title)]
+    places = (parts[-1] + 1, column - 1, *kin, *elsewhere)
     letter = next((k for k in places if holds_letters(rows, k, name)), None)
-    said = set(words(cell(titles, column))) - set(words(cell(titles, other)))
+
+    def heading(k: int) -> set[str]:
+        unit = cell(rows[0], k) if rows else ""
+        return {*words(cell(titles, k)), *(() if re.search(r"\d", unit) else words(unit))}
+
+    said = heading(column) - heading(other)
     negative = said & _NEGATIVE[name] and not said & (_POSITIVE | _MINUTES)
     unsigned = mostly([re.match(r"\s*\+?\d[^NSEW]*$", value) for value in filled(rows, column)])
     return Axis(tuple(parts), letter, -1 if negative and unsigned and letter is None else 1)

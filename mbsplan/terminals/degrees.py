@@ -17,8 +17,8 @@ def to_degrees(found: Found, request: Request) -> None:
         report.reject(int(found.rows[k]), f"{found.y[k]:g}, {found.x[k]:g} is not a position")
     found.keep(finite)
     _require_some(found)
-    _drop_placeholders(found)
     text = request.crs or found.crs
+    _drop_placeholders(found, 50_000 if systems.is_projected(text) else 3)
     if request.crs and not systems.is_wgs84(found.crs) and request.crs != found.crs:
         report.notes.append("--crs overrules the file's own CRS")
     if systems.is_wgs84(text):
@@ -51,7 +51,7 @@ def _require_some(found: Found) -> None:
     raise InputError(f"there are no positions in it{f' ({lost})' if lost else ''}; {mend}")
 
 
-def _drop_placeholders(found: Found) -> None:
+def _drop_placeholders(found: Found, near: float) -> None:
     """Devices write 0,0 when they have no fix. It is a place only if the others are near it."""
     zero = (found.y == 0) & (found.x == 0)
     if not zero.any():
@@ -59,7 +59,7 @@ def _drop_placeholders(found: Found) -> None:
     size = np.hypot(found.y, found.x)[~zero]
     if not size.size:
         found.report.warnings.append("every position is 0,0, which usually stands for none")
-    elif size.min() > (50_000 if np.median(size) > 360 else 3):
+    elif size.min() > near:
         rows = found.report.rows(found.rows[zero].tolist())
         found.report.placeholders = f"{rows}: 0,0 is a placeholder for no position"
         found.keep(~zero)
@@ -106,11 +106,18 @@ def _project(found: Found, text: str) -> None:
         _require_some(found)
     y, x = found.y, found.x
     found.y, found.x, doubt = systems.to_wgs84(crs, x, y)
+    fits = found.swap and not systems.outside_its_area(
+        crs, *systems.to_wgs84(crs, y[:999], x[:999])[:2]
+    )
     if systems.outside_its_area(crs, found.y, found.x):
-        fits = not systems.outside_its_area(crs, *systems.to_wgs84(crs, y, x)[:2])
-        if fits and found.swap:
+        if fits:
             raise InputError(f"X and Y fit {crs.name} only when swapped; give {found.swap}")
         report.warnings.append(f"the positions lie outside the region of {crs.name}; check --crs")
+    elif fits and crs.is_projected and crs.axis_info[0].direction == "north":
+        report.warnings.append(
+            f"took X for the easting, though {crs.name} puts the northing first; "
+            f"if that is wrong, give {found.swap}"
+        )
     report.warnings += [doubt] if doubt else []
     good = (np.abs(found.y) <= 90) & (np.abs(found.x) <= 180)
     for k in np.flatnonzero(~good).tolist():

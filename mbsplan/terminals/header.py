@@ -71,7 +71,7 @@ def find_layout(table: Table, request: Request) -> Layout:
 def _holds_position(row: Row) -> bool:
     """Whether a row is data, though a word in it, such as POINT, could be a title."""
     line = " ".join(row)
-    if len(re.findall(r"\d[.,]\d{3}", line)) > 1:
+    if len(re.findall(r"\d[.,]\d{3}", line)) > 1 or sum(cells.decimals(t) > 0 for t in row) > 1:
         return True
     return any(Columns(Axis((0,))).tried([[text]])[0] for text in (line, *row[:100]))
 
@@ -86,11 +86,19 @@ def _titles(table: Table, rows: Sequence[Row], header: int) -> Row:
             titles = [title or cell(spare, c) for c, title in enumerate(titles)]
     below = rows[header + 1 :]
     if table.cut and below and all(len(row) == len(titles) + 1 for row in below):
-        numbers = [row[0] for row in below]
-        counts = all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
-        if counts and all(row[-1].strip() for row in below) and titled_columns(titles, []):
-            return ["", *titles]  # R writes no title above its row numbers.
+        shifted = ["", *titles]  # R writes no title above its row names.
+        if _over_decimals(shifted, below) and not _over_decimals(titles, below):
+            return shifted
     return titles
+
+
+def _over_decimals(titles: Row, rows: Sequence[Row]) -> bool:
+    """Whether the titles of a latitude and a longitude both stand over decimal numbers."""
+    return any(
+        all(mostly([cells.decimals(text) for text in filled(rows, k)]) for k in columns.used)
+        for columns in titled_columns(titles, [])
+        if _is_outright(columns, titles)
+    )
 
 
 def _under_header(table: Table, rows: list[Row], header: int, request: Request) -> Layout:
@@ -150,7 +158,14 @@ def _choose(
 
     top = max(merit(columns) for columns, _ in usable)
     leaders = [(c, good) for c, good in usable if merit(c)[:3] == top[:3]]
-    chosen, positions = max(leaders, key=lambda entry: (len(entry[1]), merit(entry[0])))
+    chosen, positions = max(
+        leaders,
+        key=lambda entry: (
+            len(entry[1]),
+            merit(entry[0]),
+            any(p.ordered for p in entry[1].values()),
+        ),
+    )
     layout.columns = chosen
     others = [(c, good) for c, good in usable if c is not chosen]
     rivals = [

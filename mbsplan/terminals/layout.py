@@ -122,6 +122,13 @@ def settled(layout: Layout, level: int, request: Request) -> Layout:
     return layout
 
 
+def _may_be_geometry(layout: Layout, columns: Columns, pairs: list[Pair]) -> bool:
+    """Whether a cell may have come from GeoJSON, WKT or KML, which put longitude first."""
+    title = cell(layout.titles, columns.used[0]).lower()
+    lists = mostly([columns.y.text(row).lstrip().startswith("[") for row in layout.data])
+    return lists or "geom" in title or all(pair.z == 0 for pair in pairs)
+
+
 def _settle_order(layout: Layout, columns: Columns, pairs: list[Pair]) -> None:
     """Decide which number is the latitude where nothing says so."""
     first = layout.label(columns.used[0])
@@ -135,9 +142,9 @@ def _settle_order(layout: Layout, columns: Columns, pairs: list[Pair]) -> None:
         layout.notes.append("longitude comes first, since those values pass 90")
     elif mostly([abs(pair.x) > 90 for pair in pairs]):
         return
-    elif mostly([columns.y.text(row).lstrip().startswith("[") for row in layout.data]):
+    elif columns.x is None and _may_be_geometry(layout, columns, pairs):
         layout.doubt = layout.doubt or (
-            f"the lists in column {first} may start with latitude or with longitude; "
+            f"the positions in column {first} may start with latitude or with longitude; "
             f"give --lat-column {first} or {other} for the one that comes first"
         )
     else:

@@ -21,7 +21,7 @@ from mbsplan.terminals.table import Row, cell
 from mbsplan.terminals.text import quoted
 from mbsplan.terminals.titles import role, vocabulary, words
 
-_BATCH = 500
+_BATCH = 250  # Few enough that the garbage collector seldom runs.
 _SUMMARY = vocabulary(
     "total totals totaal totale totalt subtotal grand sum summe somme suma soma gesamt razem итого "
     "всего 合計 合计 总计 합계 average avg mean mittelwert moyenne promedio media count"
@@ -111,41 +111,29 @@ class _Reader:
     def _read_plain(self, batch: Sequence[tuple[int, Row]]) -> bool:
         """Read at once a batch whose rows are all complete and hold plain numbers."""
         columns, extras = self.columns, self.extras
+        if self.request.pads or self.crs_column is not None or len(columns.used) != 2:
+            return False
         numbers, rows = zip(*batch, strict=True)
-        if (
-            len(columns.used) != 2
-            or not columns.x
-            or self.request.pads
-            or self.crs_column is not None
-        ):
-            return False
-        if set(map(len, rows)) != {self.width} or columns.used[1] >= self.width:
-            return False
         block = np.ones((len(rows), 5))
         block[:, 0], block[:, 4] = numbers, np.nan
-        wanted = [(columns.y.parts[0], self.mark), (columns.x.parts[0], self.mark)]
-        wanted += [] if extras.weight is None else [(extras.weight, extras.mark)]
-        for k, (column, mark) in enumerate(wanted, 1):
-            text = "\0".join(
-                [cell(row, column) for row in rows] if k == 3 else [row[column] for row in rows]
-            )
-            if "_" in text or (mark == "," and "." in text):
-                return False
-            try:
-                block[:, k] = list(map(float, text.replace(mark, ".").split("\0")))
-            except ValueError:
-                return False
-        if not (
-            np.isfinite(block[:, :4]).all()
-            and 0 <= block[:, 3].min() <= block[:, 3].max() <= MAX_WEIGHT
-        ):
+        try:
+            texts = list(zip(*rows, strict=True))
+            for k, axis in enumerate(columns.axes, 1):
+                block[:, k] = _plain_numbers(texts[axis.parts[0]], self.mark)
+                block[:, k] *= axis.sign
+            if extras.weight is not None:
+                block[:, 3] = _plain_numbers(texts[extras.weight], extras.mark)
+            names = () if extras.name is None else texts[extras.name]
+        except (ValueError, IndexError):
             return False
-        block[:, 1:3] *= columns.y.sign, columns.x.sign
+        weighed = 0 <= block[:, 3].min() <= block[:, 3].max() <= MAX_WEIGHT
+        if not (len(texts) == self.width and weighed and np.isfinite(block[:, 1:3]).all()):
+            return False
         self._reject_waiting()
         self.blocks.append(block)
-        if extras.name is not None:
-            self.names += [clean_name(cell(row, extras.name)) for row in rows]
-        self.hashed += [number for number, row in batch if row[0][:1] == "#"]
+        self.names += map(clean_name if "'" in "".join(names) else str.strip, names)
+        if "#" in "".join(texts[0]):
+            self.hashed += [number for number, row in batch if row[0][:1] == "#"]
         self.last = rows[-1]
         return True
 
@@ -209,8 +197,11 @@ class _Reader:
             return False
         if self.layout.table.cut == "spaces":
             return not any(map(cells.decimals, texts))
-        if any(map(cells.is_number, self.columns.texts(row))) and len(row) >= self.width:
+        own = self.columns.texts(row)
+        if any(map(cells.is_number, own)) and len(row) >= self.width:
             return False
+        if any(re.search(r"\w+ \w+ \w", text) for text in own):
+            return True
         return (len(texts) == 1 or len(row) != self.width) and bool(
             re.search(r"\w\W+\w|^\W+$", " ".join(texts))
         )
@@ -250,7 +241,7 @@ class _Reader:
             if not cells.is_number(neighbour):
                 return
         places = min(cells.decimals(cell(row, k)) for k in used)
-        self.uneven.append((number, len(row), places > cells.decimals(neighbour)))
+        self.uneven.append((number, len(row), places > cells.decimals(neighbour) + 2))
 
     def _drop_shifted(self, found: Found) -> None:
         """Keep an uneven row only if its position is borne out by the others or by its form."""
@@ -301,3 +292,10 @@ class _Reader:
 def _is_title(text: str) -> bool:
     said = role(text)
     return bool(said and said.axis != "pair" and not said.rest)
+
+
+def _plain_numbers(texts: Sequence[str], mark: str) -> list[float]:
+    joined = "\0".join(texts)
+    if "_" in joined or (mark == "," and "." in joined):
+        raise ValueError
+    return list(map(float, texts if mark == "." else joined.replace(",", ".").split("\0")))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from mbsplan.errors import InputError
@@ -80,7 +81,7 @@ def text_tables(text: str) -> Iterator[Table]:
         return lambda: enumerate(map(cutter, lines()), first)
 
     def delimited(source: Callable[[], Iterable[str]], mark: str) -> Callable[[], Rows]:
-        return lambda: _delimited(source(), mark, first)
+        return lambda: _delimited(source, mark, first)
 
     sources: list[Callable[[], Iterable[str]]] = [lines]
     if re.match(r'\s*"(?:[^"\n]|"")*"\n', head):  # A CSV saved again as a sheet of one column.
@@ -97,12 +98,16 @@ def text_tables(text: str) -> Iterator[Table]:
 
 def _lines(text: str, start: int) -> Iterator[str]:
     """Lines with their ends. Unlike ``splitlines``, only a line feed ends one."""
+    return chain.from_iterable(map(io.StringIO, _blocks(text, start)))
+
+
+def _blocks(text: str, start: int) -> Iterator[str]:
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
         if end - start > limits.MAX_LINE_CHARACTERS + _BLOCK:
             most = limits.MAX_LINE_CHARACTERS
             raise InputError(f"a line has more than the limit of {most:,} characters")
-        yield from re.findall(r"[^\n]*\n|[^\n]+", text[start:end])
+        yield text[start:end]
         start = end
 
 
@@ -111,18 +116,11 @@ def _unquoted(line: str) -> str:
     return line[1:-1].replace('""', '"') if len(line) > 1 and line[0] == line[-1] == '"' else line
 
 
-def _delimited(lines: Iterable[str], mark: str, first: int) -> Rows:
+def _delimited(lines: Callable[[], Iterable[str]], mark: str, first: int) -> Rows:
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 28))  # WKT outlines are long.
-    last = ""
-
-    def remembered() -> Iterator[str]:
-        nonlocal last
-        for line in lines:
-            last = line
-            yield line
-
+    again = enumerate(lines(), first)  # Moves on only to fetch a line with a stray quote.
     style: dict[str, Any] = {"delimiter": mark, "skipinitialspace": True}
-    reader = csv.reader(remembered(), strict=True, **style)
+    reader = csv.reader(lines(), strict=True, **style)
     number = first
     while True:
         try:
@@ -136,6 +134,7 @@ def _delimited(lines: Iterable[str], mark: str, first: int) -> Rows:
                 raise InputError(
                     f'line {number} opens a quote (") that does not close properly; mend it'
                 ) from None
+        last = next(line for k, line in again if k == number)
         escape = "\\" if '\\"' in last else None
         yield number, next(csv.reader([last.rstrip("\n")], escapechar=escape, **style))
         number += 1

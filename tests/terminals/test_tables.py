@@ -89,6 +89,13 @@ NAMED = {
     "parts under one title": angles(
         "name,Latitude,,Longitude,\n,deg,min,deg,min", "{name},{lat},{lon}", "{d},{dm}"
     ),
+    "parts apart": "name,lat_deg,lon_deg,lat_min,lon_min\n"
+    + "".join(f"{n},47,8,{(y - 47) * 60},{(x - 8) * 60}\n" for n, y, x in PLACES),
+    "a column with no title": lines("id,lat,lon,name", "{k},{lat},{lon},{name},5.5"),
+    "notes below": CSV + "\nall in degrees, see the manual, page four\n",
+    "a pair beside its geometry": lines(
+        "name;point;geom", "{name};{lon}, {lat};POINT({lon} {lat})"
+    ),
     "German east": angles("Name;Breite;Länge", "{name};{lat}N;{lon}O", "{d}°{dm}'"),
 }
 
@@ -155,6 +162,8 @@ def test_titles_that_only_resemble_coordinates_are_passed_over(read):
         lines(
             "GPSLatitudeRef,GPSLongitudeRef,a,GPSLatitude,GPSLongitude", "South,West,1,{lat},{lon}"
         ),
+        lines("lat,lon,a,NS,EW", "{lat},{lon},1,S,W"),
+        lines("lat,lon\ndegrees_south,°W", "{lat},{lon}"),
         lines("lat,N/S,lon,E/W", "{lat},S,{lon},W"),
         lines("Latitude (°S),Longitude (°W)", "{lat},{lon}"),
         lines("Latitude (°S),Longitude (°W)", "-{lat},-{lon}"),
@@ -199,6 +208,10 @@ def test_small_x_and_y_may_be_a_local_grid(read):
     [
         "spread,time,speed\n2.73,2001-06-11 11:00,22.3\n1.98,2001-06-11 11:10,23.5\n",
         "0.689484 -0.014459 0.428751\n0.476483 0.162624 0.449488\n",
+        "lat,lon\n47,1,8.2\n48,2,8.3\n",
+        "lat,lon\n47.1,8 .2\n",
+        'id,coordinates\n1,"2.35,48.85,0"\n',
+        "id,geometry\n1,2.35 48.85\n",
         "47,22,30.5,N,8,32,10.2,E\n",
         "lat,ns,lon,ew\n5130.25,N,30.5,W\n",
     ],
@@ -332,6 +345,15 @@ def test_a_crs_picks_the_projected_pair(read):
 def test_a_crs_that_does_not_fit(read, text, crs, message):
     with pytest.raises(InputError, match=message):
         read(text, crs=crs)
+
+
+def test_a_system_that_calls_the_northing_x(read):
+    assert "puts the northing first" in read("X,Y\n-35367.2,-5995.1\n", crs=6677).warnings[0]
+
+
+def test_the_origin_of_a_local_grid_is_a_place(read):
+    terminals = read("x,y\n0,0\n0,111.17\n", crs="+proj=aeqd +lat_0=47 +lon_0=8")
+    assert_places(terminals, [47, 47.001], [8, 8])
 
 
 def test_a_datum_shift_is_applied(read):
