@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 class MbsplanError(Exception):
@@ -30,9 +33,11 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
         ) from error
 
 
-def listing(names: Sequence[object], most: int = 8) -> str:
+def listing(
+    names: Sequence[object] | NDArray[Any], most: int = 8, name: Callable[[Any], str] = str
+) -> str:
     """Join names for a message, counting those that do not fit."""
-    shown = ", ".join(str(name) for name in names[:most])
+    shown = ", ".join(map(name, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
 import io
 import os
 import sys
 from collections.abc import Sequence
 
 from mbsplan import __version__
-from mbsplan.cli import console
+from mbsplan.cli import completion, console, planning, radius, simulate, terminals, vehicles
 from mbsplan.cli.arguments import Parser
 from mbsplan.errors import InputError, MbsplanError
 
@@ -24,9 +22,9 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"mbsplan {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in ("planning", "radius", "terminals", "simulate", "vehicles", "completion"):
-        if importlib.util.find_spec(f"mbsplan.cli.{name}"):
-            importlib.import_module(f"mbsplan.cli.{name}").register(commands)
+    for module in planning, radius, terminals, simulate, vehicles:
+        module.register(commands)
+    completion.register(commands, parser)
     return parser
 
 
@@ -49,6 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         console.error(f"{error.filename or 'the system'}: {error.strerror or error}")
         return InputError.exit_code
+    except MemoryError:
+        console.error("this machine ran out of memory; close other programs, or split the input")
+        return MbsplanError.exit_code
     except KeyboardInterrupt:
         console.note("Interrupted.")
         return 130

@@ -51,8 +51,6 @@ def _scenario(args: argparse.Namespace) -> Scenario:
     from mbsplan.export.scenario_file import load_scenario
 
     scenario = load_scenario(args.input, **given_options(args))
-    for note in scenario.terminals.notes:
-        console.note(note)
     for warning in scenario.terminals.warnings:
         console.warn(warning)
     return scenario
@@ -75,7 +73,7 @@ def run_place(args: argparse.Namespace) -> int:
 
     with _working() as progress:
         coverage = plan_coverage(scenario, progress=progress)
-    summary.warn_of(scenario, coverage)
+    summary.show_notes(scenario, coverage)
     if args.json:
         console.say_json(_as_json(scenario, coverage))
     else:
@@ -99,7 +97,7 @@ def run_mission(args: argparse.Namespace) -> int:
         image = render_figure(plan, figure.suffix.lower())
         figure.parent.mkdir(parents=True, exist_ok=True)
         figure.write_bytes(image)
-    summary.warn_of(scenario, plan.coverage)
+    summary.show_notes(scenario, plan.coverage)
     for note in plan.notes:
         console.note(note)
     if not args.json:

@@ -17,15 +17,15 @@ _MOST_NAMED = 20
 _MOST_STEPS = 30
 
 
-def warn_of(scenario: Scenario, coverage: Coverage) -> None:
+def show_notes(scenario: Scenario, coverage: Coverage) -> None:
+    terminals = scenario.terminals
+    console.note(f"Read {counted(len(terminals), 'terminal')}; {'; '.join(terminals.notes)}")
     for note in coverage.notes:
         console.warn(note)
     for group in coverage.unserved:
-        names = [scenario.terminals.label(row) for row in group.terminals[:_MOST_NAMED]]
-        names += [""] * (len(group.terminals) - len(names))
         console.warn(
-            f"{counted(len(names), 'terminal')} not covered ({group.explanation}): "
-            f"{listing(names, _MOST_NAMED)}"
+            f"{counted(len(group.terminals), 'terminal')} not covered ({group.explanation}): "
+            f"{listing(group.terminals, _MOST_NAMED, terminals.label)}"
         )
 
 

@@ -13,8 +13,11 @@ from mbsplan.flight.plan import Coverage, uav_name
 from mbsplan.flight.profile import Tube, too_steep
 from mbsplan.flight.region import Region
 from mbsplan.flight.scenario import Scenario
+from mbsplan.flight.traffic import as_shape
+from mbsplan.flight.zones import polygons
 
 _DOGLEGS = 100
+_ROUNDS, _MOST_CORNERS = 12, 3000
 
 
 class Approaches:
@@ -46,23 +49,33 @@ class Approaches:
         return found[1] if found else None
 
     def _avoid_cliffs(self) -> None:
-        blocked = {}
-        for uav, way_m in enumerate(self.ways_m):
-            tube = Tube.along(way_m, self._scenario, self._region)
+        """Wall off the steep ground that a way meets, and look again, until all ways are open."""
+        tubes = [Tube.along(way_m, self._scenario, self._region) for way_m in self.ways_m]
+        for name, tube in zip(self._names, tubes, strict=True):
             if np.isnan(tube.low_m).any():
                 place = self._region.position(tube.places_m[np.isnan(tube.low_m).argmax()])
-                raise self._region.ground.missing(f"under {self._names[uav]}'s path at {place}")
-            if (tube.low_m > tube.high_m).any():
-                blocked[uav] = tube
+                raise self._region.ground.missing(f"under {name}'s path at {place}")
+        blocked = first = {uav: tube for uav, tube in enumerate(tubes) if not tube.is_open}
         if not blocked:
             return
-        steep = too_steep(np.vstack(self.ways_m), self._scenario, self._region)
-        self.maze = Maze(shapely.union_all([self.maze.walls, steep]))
-        for uav in sorted(range(len(self.ways_m)), key=lambda uav: uav not in blocked):
-            if (way_m := self._way(uav)) is not None:
-                self.ways_m[uav] = way_m
-            elif uav in blocked:
-                raise self._cliff(uav, blocked[uav])
+        steep = np.array(polygons(too_steep(np.vstack(self.ways_m), self._scenario, self._region)))
+        for _ in range(_ROUNDS):
+            ways = shapely.GeometryCollection([as_shape(self.ways_m[uav]) for uav in blocked])
+            met = steep[shapely.intersects(steep, ways)]
+            self.maze = Maze(shapely.union_all([self.maze.walls, *met]))
+            for uav in blocked:
+                pads_m = self.pads.places_m[self.pads.choices[uav]]
+                if not self.maze.reachable(self.stations_m[uav, :2], pads_m).any():
+                    raise self._cliff(uav, first[uav])
+            if shapely.get_num_coordinates(self.maze.walls) > _MOST_CORNERS:
+                break
+            for uav in blocked:
+                if (way_m := self._way(uav)) is not None:
+                    self.ways_m[uav] = way_m
+                    tubes[uav] = Tube.along(way_m, self._scenario, self._region)
+            if not (blocked := {uav: tubes[uav] for uav in blocked if not tubes[uav].is_open}):
+                return
+        raise self._cliff(min(blocked), first[min(blocked)])
 
     def _cliff(self, uav: int, tube: Tube) -> MbsplanError:
         scenario, worst = self._scenario, int((tube.low_m - tube.high_m).argmax())

@@ -70,7 +70,7 @@ def _layers_m(scenario: Scenario, flat: bool, uavs: int) -> Floats:
     layers_m = layers_m[(layers_m >= scenario.floor_agl_m) & (layers_m <= scenario.ceiling_agl_m)]
     above = int((layers_m > scenario.altitude_m).sum())
     spare = max(0, min(above, len(layers_m) - 1 - uavs // 8))
-    return np.r_[layers_m[spare:], layers_m[:spare][::-1]][:_MOST_LAYERS]
+    return np.concatenate([layers_m[spare:], layers_m[:spare][::-1]])[:_MOST_LAYERS]
 
 
 class _Router:
@@ -80,7 +80,7 @@ class _Router:
         self._count = len(self._stations_m)
         self._layers_m = _layers_m(scenario, region.ground.is_flat, self._count)
         self._layer_costs_m = _LAYER_COST_M * np.arange(len(self._layers_m))
-        self._clearance_m = scenario.gap_m + 0.1
+        self._clearance_m = scenario.clearance_m
         self._rng = np.random.default_rng(scenario.seed)
         self._points = shapely.points(self._stations_m[:, :2])
         self._shapes: dict[int, list[object]] = {}
@@ -151,8 +151,8 @@ class _Router:
                 pad = shapely.Point(self._pads.places_m[choices[0]])
                 pieces.append((pad, -np.inf, lowest_m, WISHED))
         table = np.array(pieces, object).reshape(-1, 4).T
-        heights_m = table[1:3].astype(float)
-        return Traffic(table[0], *heights_m, table[3].astype(np.int64), self._clearance_m)
+        lows_m, highs_m = table[1:3].astype(float)
+        return Traffic(table[0], lows_m, highs_m, table[3].astype(np.int64), self._clearance_m)
 
     def _detours(
         self, uav: int, traffic: Traffic, wishes: bool
@@ -164,7 +164,7 @@ class _Router:
         owners = [*range(self._count), FIXED, *[WISHED] * wishes]
         heights_m = self._layers_m, self._scenario.altitude_m
         clashes = traffic.column_conflicts(places_m, station_m, *heights_m, self._count)
-        open_pads = ~clashes[..., owners].any(axis=2)
+        open_pads = ~np.asarray(clashes[..., owners].any(axis=2))
         allowed = 1 + _DETOUR * (1 + self.setbacks[uav]) ** 2
         slack_m = 10 * self.setbacks[uav] ** 2
         for layer, layer_m in enumerate(self._layers_m):

@@ -46,8 +46,8 @@ def cover_region(scenario: Scenario, region: Region, progress: Progress) -> Cove
     link = link_budget(scenario.altitude_m, **scenario.options("radio"))
     unknown = np.flatnonzero(np.isnan(region.ground.height_amsl_m(terminals.lat, terminals.lon)))
     if len(unknown):
-        names = [terminals.label(int(row)) for row in unknown[:5]] + [""] * (len(unknown) - 5)
-        raise region.ground.missing(f"at {counted(len(unknown), 'terminal')}: {listing(names, 5)}")
+        names = listing(unknown, name=terminals.label)
+        raise region.ground.missing(f"at {counted(len(unknown), 'terminal')}: {names}")
     problem, placement = _place(scenario, region, link, progress)
     reasons = {}
     if (placement.assignment < 0).any():
@@ -139,9 +139,8 @@ def _place(
 def _hops_m(scenario: Scenario, region: Region, placement: Placement) -> tuple[Floats, Floats]:
     """For each station, how far off its next hop is along the ground, and in height."""
     sites = [region.on_ground(site) for site in reversed(region.sites)]
-    ends = np.vstack(
-        [_places(scenario, region, placement), [(s.lat, s.lon, s.alt_amsl_m) for s in sites]]
-    )
+    antennas = np.array([(site.lat, site.lon, site.alt_amsl_m) for site in sites], float)
+    ends = np.vstack([_places(scenario, region, placement), antennas])
     near, far = ends[: len(placement.uplinks)], ends[list(placement.uplinks)]
     return distance_m(near[:, 0], near[:, 1], far[:, 0], far[:, 1]), abs(near - far)[:, 2]
 
@@ -170,7 +169,7 @@ def _members(assignment: Ints, count: int) -> list[Ints]:
 def _serve(
     scenario: Scenario, link: LinkBudget, places: Floats, placement: Placement
 ) -> tuple[Ints, dict[str, Ints]]:
-    """Check every link. A terminal that the terrain cuts off moves to another station, or is lost."""
+    """Check every link. A terminal that the terrain cuts off changes station, or is lost."""
     assignment, weights = placement.assignment.copy(), scenario.terminals.weights
     hidden = np.zeros(len(assignment), bool)
     for place, rows in zip(places, _members(placement.assignment, len(places)), strict=True):

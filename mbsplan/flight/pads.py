@@ -30,7 +30,7 @@ class Pads:
     choices: list[Ints]
     """For each station, the pads that its UAV may take."""
     costs_m: Floats
-    """What speaks against each pad: its distance from the middle of a grid."""
+    """What speaks against each pad: its distance from the middle, since inner pads go first."""
 
     def position(self, pad: int, region: Region) -> Position:
         given = pad < len(self.given)
@@ -70,6 +70,11 @@ def offer_pads(
                 f"{counted(usable := len(free) + len(own), 'usable pad')}; add pads, "
                 f"or plan for fewer with --fleet {usable}"
             )
+        _require_spacing(places_m, len(stations_m), scenario)
+        groups = pad_groups(places_m)
+        for group in range(groups.max() + 1):
+            group_m = places_m[groups == group]
+            costs_m[groups == group] = 3 * np.hypot(*(group_m - group_m.mean(axis=0)).T)
         shares = _share_out(places_m[free], stations_m[others], maze)
         choices |= {index: free[share] for index, share in zip(others, shares, strict=True)}
     else:
@@ -82,6 +87,23 @@ def offer_pads(
                 costs_m = np.r_[costs_m, np.hypot(*(grid_m - middle_m).T)]
     sites = np.array([_nearest(sites_m, place_m) for place_m in places_m], np.int64)
     return Pads(places_m, sites, given, [choices[k] for k in range(len(stations_m))], costs_m)
+
+
+def _require_spacing(pads_m: Floats, needed: int, scenario: Scenario) -> None:
+    """Refuse pads that are too crowded to use, unless enough others are left."""
+    points = shapely.points(pads_m)
+    first, second = shapely.STRtree(points).query(points, "dwithin", scenario.clearance_m)
+    left = np.ones(len(pads_m), bool)
+    for a, b in sorted(zip(first, second, strict=True)):
+        left[b] &= b <= a or not left[a]
+    if left.sum() < needed:
+        k = (first != second).argmax()
+        raise MbsplanError(
+            f"pads {first[k] + 1} and {second[k] + 1} are "
+            f"{np.hypot(*(pads_m[first[k]] - pads_m[second[k]])):.1f} m apart, which leaves too "
+            f"few for {needed} UAVs; set pads over {scenario.gap_m:g} m apart (best "
+            f"{scenario.pad_spacing_m:.0f} m), or lower --separation"
+        )
 
 
 def _nearest(places_m: Floats, to_m: Floats) -> int:

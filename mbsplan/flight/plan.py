@@ -90,7 +90,7 @@ class Coverage(ArrayRecord):
 
 @dataclass(frozen=True)
 class Uav:
-    """One aircraft's sortie. ``launch_s`` counts from the first launch, other times from its own."""
+    """One sortie. ``launch_s`` counts from the fleet's first launch, other times from its own."""
 
     id: int
     site: int

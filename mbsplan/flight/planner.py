@@ -85,14 +85,14 @@ def _notes(plan: Plan, region: Region) -> Iterator[str]:
     heights_known = any(place.alt_amsl_m is not None for place in scenario.pads + scenario.homes)
     if not launches:
         beside = ", or as near it as the no-fly zones allow" * (region.barred is not None)
-        yield f"No --home was given, so the launch site is the terminals' centre{beside}: {sites[0]}."
+        yield f"With no --home, the launch site is the terminals' centre{beside}: {sites[0]}."
     if scenario.terrain is not None:
         for place in launches:
             ground_m = region.on_ground(place).alt_amsl_m or 0.0
             if place.alt_amsl_m is not None and abs(place.alt_amsl_m - ground_m) > 5:
                 yield (
-                    f"The terrain puts {place} at {ground_m:,.0f} m, not at the {place.alt_amsl_m:g}"
-                    " m given. Heights follow the terrain, so launch from the ground, not a roof."
+                    f"The terrain puts {place} at {ground_m:,.0f} m, not {place.alt_amsl_m:g} m. "
+                    "Heights follow the terrain, so launch from the ground, not a roof."
                 )
         if names := blocked_hops(plan):
             yield f"The terrain blocks the line of sight of the backhaul from {listing(names)}."
@@ -104,7 +104,7 @@ def _notes(plan: Plan, region: Region) -> Iterator[str]:
             "heights. Give --terrain for real ground."
         )
     if len({uav.site for uav in plan.uavs}) > 1 and not (heights_known or scenario.terrain):
-        yield "The launch sites are taken to be equally high. If they are not, give each its height."
+        yield "The launch sites are taken to be equally high. If not, give each its height."
     if scenario.ceiling_agl_m > 120 >= scenario.altitude_m:
         yield "The ceiling is above 120 m, the usual legal limit; check that you may fly there."
     if scenario.speed_m_s > scenario.airspeed_m_s:
@@ -113,7 +113,7 @@ def _notes(plan: Plan, region: Region) -> Iterator[str]:
             f"{scenario.airspeed_m_s:g} to {scenario.speed_m_s:g} m/s. Give the true --airspeed."
         )
     if abs(region.frame.lat) > _POLAR_DEG:
-        yield "This near a pole, ArduPilot's navigation is unreliable. Verify the plan first."
+        yield "This near a pole, ArduPilot cannot be trusted to navigate or to keep a fence."
     earlier = {uav.id: (uav.pad.lat, uav.pad.lon) for uav in scenario.previous}
     here = {uav: (uav.pad.lat, uav.pad.lon) for uav in plan.uavs}
     if moved := [uav.name for uav, place in here.items() if earlier.get(uav.id, place) != place]:

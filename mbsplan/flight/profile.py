@@ -49,6 +49,10 @@ class Tube:
             lowest_m + scenario.ceiling_agl_m - _MARGIN_M,
         )
 
+    @property
+    def is_open(self) -> bool:
+        return bool((self.low_m <= self.high_m).all())
+
     def bounds_near(self, segment_m: Floats, clearance_m: float) -> tuple[Floats, Floats]:
         """At each sample, the heights that pass under and over a segment of another path."""
         start, along = segment_m[0], segment_m[1] - segment_m[0]

@@ -76,10 +76,10 @@ def _outliers(scenario: Scenario) -> InputError:
     middle = LocalFrame.amid(terminals.lat, terminals.lon)
     away_m = distance_m(middle.lat, middle.lon, terminals.lat, terminals.lon)
     far = np.flatnonzero(away_m >= min(MAX_EXTENT_M, away_m.max()))
-    names = [terminals.label(int(row)) for row in far[:8]] + [""] * (len(far) - 8)
+    names = listing(far, name=terminals.label)
     return InputError(
         f"one plan reaches {MAX_EXTENT_M / 1e3:g} km from its centre, and these terminals lie up "
-        f"to {away_m.max() / 1e3:,.0f} km from the rest: {listing(names)}; mend or remove them, "
+        f"to {away_m.max() / 1e3:,.0f} km from the rest: {names}; mend or remove them, "
         "or plan each area on its own"
     )
 

@@ -196,6 +196,11 @@ class Scenario:
         return self.separation_m + 2 * TRACKING_ERROR_M
 
     @property
+    def clearance_m(self) -> float:
+        """What the router keeps between paths: the gap, and room for rounding."""
+        return self.gap_m + 0.05
+
+    @property
     def pad_spacing_m(self) -> float:
         """Leaves a lane between two pads."""
         return 2.3 * self.gap_m + 0.1

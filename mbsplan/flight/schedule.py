@@ -27,7 +27,7 @@ class Schedule:
 
 
 def schedule(times: Mapping[str, Times], scenario: Scenario) -> Schedule:
-    """Raises MbsplanError, with the shortfall and what would help, if the endurance is too short."""
+    """Raises MbsplanError, with the shortfall and what would help, if there is no window."""
     latest_s = {name: math.ceil(t.latest_arrival_s) for name, t in times.items()}
     waits_s = {name: latest_s[name] - math.floor(t.earliest_arrival_s) for name, t in times.items()}
     spare_s = {

@@ -20,6 +20,9 @@ _ACCELERATION_M_S2 = 2.5
 _VERTICAL_ACCELERATION_M_S2 = 1.0
 _JERK_M_S3 = 1.0
 _LEG_DELAY_S = 0.6
+_BLEND_SHARE = 0.2
+_SETTLING_S = 1.5
+"""A copter is at its station this long before its leg ends."""
 _TAKEOFF_DELAY_S = 6.4
 _SLOW_LANDING_M, _SLOW_LANDING_M_S = 10.0, 0.5
 _LANDING_DELAY_S = 5.0
@@ -63,7 +66,7 @@ def flight_times(path: Path, scenario: Scenario) -> Times:
     spent_s = _leg_times_s(path, legs_m, limits) + holds_s[1:]
     arrivals_s, flights_s = spent_s[:, :station].sum(axis=1), spent_s.sum(axis=1)
     return Times(
-        float(arrivals_s[1]),
+        max(0.0, float(arrivals_s[1]) - _SETTLING_S),
         float(arrivals_s[0] * (1 - _DOUBT_SHARE) - _DOUBT_S),
         float(arrivals_s.max() * (1 + _DOUBT_SHARE) + _DOUBT_S),
         float(flights_s[1]),
@@ -72,7 +75,7 @@ def flight_times(path: Path, scenario: Scenario) -> Times:
 
 
 def _leg_times_s(path: Path, legs_m: Floats, ground_limits_m_s: Floats) -> Floats:
-    """For each row of limits, the time on each leg. The first is the takeoff, the last the landing."""
+    """For each row of limits, the time on each leg, from the takeoff to the landing."""
     along_m, rise_m = np.hypot(legs_m[:, 0], legs_m[:, 1]), legs_m[:, 2]
     length_m = np.maximum(np.hypot(along_m, rise_m), 1e-9)
     level, steep = np.maximum(along_m / length_m, 1e-9), np.maximum(abs(rise_m) / length_m, 1e-9)
@@ -83,7 +86,7 @@ def _leg_times_s(path: Path, legs_m: Floats, ground_limits_m_s: Floats) -> Float
     # A corner that is passed costs time only as far as the path turns there.
     heading = legs_m / length_m[:, None]
     turn = np.r_[0, np.linalg.norm(np.diff(heading, axis=0), axis=1), 0]
-    halt = np.where(np.isnan(path.hold_s), np.minimum(turn, 1), 1)
+    halt = np.where(np.isnan(path.hold_s), _BLEND_SHARE * turn, 1)
     ramps_s = _s_curve_s(length_m, speed, acceleration) - length_m / speed
     ramps_s = (ramps_s + _LEG_DELAY_S) * (halt[:-1] + halt[1:]) / 2
     times_s: Floats = length_m / np.minimum(speed, ground_limits_m_s / level) + ramps_s

@@ -43,7 +43,10 @@ def _ring(ring: Ring, frame: LocalFrame) -> Any:
                 part.segmentize(_STEP_DEG), lambda xy: frame.to_local(xy[:, 1], xy[:, 0])
             )
             parts.append(_valid(local))
-    return shapely.union_all(parts).simplify(0.01) if parts else shapely.Polygon()
+    whole = shapely.union_all([shapely.Polygon(), *parts])
+    if width == 180:  # Close the seam along the meridian where the ring was cut.
+        whole = whole.buffer(0.01, join_style="mitre").buffer(-0.01, join_style="mitre")
+    return whole.simplify(0.01)
 
 
 def _valid(polygon: Any) -> Any:
