@@ -168,6 +168,8 @@ def _toml_mend(text: str, error: Exception) -> str:
     line = text.split("\n")[int(match[1]) - 1] if match else text.rpartition("\n")[2]
     if "\\" in line:
         return "write a path with / or in 'single quotes'"
+    if "\xa0" in line:
+        return "replace the no-break space there by a plain one"
     if re.search("[“”„‘’]", line):
         return 'use plain "quotes"'
     return 'write key = value, with text, positions and units in quotes: endurance = "90min"'

@@ -43,6 +43,7 @@ def test_arguments_override_the_file_and_a_radio_replaces_its_radius(write):
         (HEAD + "altitude = 100\nceiling = 90", "between --floor"),
         ('terminals = "C:\\Users\\t.csv"', "single quotes"),
         ('terminals = "data\\t.csv"', "single quotes"),
+        (HEAD + "radius =\xa05", "no-break space"),
         ("radius = 5", "names no terminals"),
     ],
 )
