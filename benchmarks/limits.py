@@ -7,7 +7,6 @@ The proven optima are read from placement/README.md in the folder that MBSPLAN_T
 
 import argparse
 import os
-import re
 import sys
 import time
 from pathlib import Path
@@ -20,19 +19,18 @@ from mbsplan.placement.model import Backhaul, Problem
 from mbsplan.placement.solve import solve
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from limits_check import mixed_problem, spanning_tree_count, travel_m, uniform, violations
+from limits_check import (
+    mixed_problem,
+    proven_cases,
+    spanning_tree_count,
+    travel_m,
+    uniform,
+    violations,
+)
 
 MOST_S = 10.0
 COMBINED = 100
 TRIALS = 10
-
-
-def proven_cases(folder):
-    """Terminals, side, seed, fleet, most covered, capacity and fewest UAVs; None where blank."""
-    text = (Path(folder) / "placement" / "README.md").read_text(encoding="utf-8")
-    section = text.split("## With limits")[1].split("\n## ")[0]
-    for line in re.findall(r"^\| \d.*", section, re.MULTILINE):
-        yield [int(cell) if cell.strip() else None for cell in line.split("|")[1:-1]]
 
 
 def proven(folder, seed):

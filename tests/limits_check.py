@@ -4,6 +4,8 @@ Nothing here calls the solver's own geometry.
 """
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -19,6 +21,14 @@ SLACK = 1 + 1e-8
 
 def uniform(count, side, seed):
     return np.random.default_rng(seed).random((count, 2)) * side
+
+
+def proven_cases(folder):
+    """Terminals, side, seed, fleet, most covered, capacity and fewest UAVs; None where blank."""
+    text = (Path(folder) / "placement" / "README.md").read_text(encoding="utf-8")
+    section = text.split("## With limits")[1].split("\n## ")[0]
+    for line in re.findall(r"^\| \d.*", section, re.MULTILINE):
+        yield [int(cell) if cell.strip() else None for cell in line.split("|")[1:-1]]
 
 
 def weights_of(problem):
@@ -98,7 +108,8 @@ def _reasons_hold(problem, reasons, on):
 
 
 def _curve_holds(problem, placement):
-    curve = np.array(placement.coverage_curve)
+    if not len(curve := np.array(placement.coverage_curve)):
+        return False
     at_fleet = curve[min(problem.max_uavs, len(curve)) - 1]
     return (
         len(curve) >= len(placement.centers_m)

@@ -55,8 +55,8 @@ def improve_cells(job: Job, deadline: Deadline) -> None:
             return
         allowed = job.zone.nearest_allowed(cells.centers_m)
         search = Search.from_spots(job, allowed, cells.owners, job.spots(allowed))
-        if search.serve_all(work, until):
-            shrink(search, job.cell_bound, work, until)
+        if search.serve_all(job.effort * work, until):
+            shrink(search, job.cell_bound, job.effort * work, until)
             if search.size <= count():
                 job.cells = search.centred()
 

@@ -11,16 +11,31 @@ from mbsplan.jit import kernel
 from mbsplan.placement.limits.pairs import close_pairs
 
 _STEPS_PER_CELL = 20
+_MOST_PAIRS = 10_000_000
 _MOST_EDGE_VISITS = 20_000_000
 
 
 def assign_channels(centers_m: Floats, roles: Sequence[str], radius_m: float) -> tuple[int, ...]:
     """A number from 1 for each cell, shared by no cell that it touches; 0 for a relay."""
     cells = np.flatnonzero([role == "cell" for role in roles])
-    a, b = close_pairs(np.asarray(centers_m).reshape(-1, 2)[cells], 2 * radius_m * (1 + 1e-9))
+    cells_m, touching_m = np.asarray(centers_m).reshape(-1, 2)[cells], 2 * radius_m * (1 + 1e-9)
     channels = np.zeros(len(roles), np.int64)
-    channels[cells] = _colour(len(cells), a, b) if len(a) else 1
+    if len(cells) ** 2 > _MOST_PAIRS and (coarse := _by_squares(cells_m, touching_m)) is not None:
+        channels[cells] = coarse
+    else:
+        a, b = close_pairs(cells_m, touching_m)
+        channels[cells] = _colour(len(cells), a, b) if len(a) else 1
     return tuple(channels.tolist())
+
+
+def _by_squares(cells_m: Floats, side_m: float) -> Ints | None:
+    """Only where the overlaps are too many to list: four blocks of channels, tiled."""
+    corners = np.floor(cells_m / side_m)
+    _, square, counts = np.unique(corners @ [1, 1j], return_inverse=True, return_counts=True)
+    if (counts**2).sum() <= _MOST_PAIRS:
+        return None
+    rank = np.argsort(np.argsort(square, kind="stable")) - (np.cumsum(counts) - counts)[square]
+    return 1 + np.unique(rank * 4 + corners % 2 @ [1, 2], return_inverse=True)[1]
 
 
 def _colour(count: int, a: Ints, b: Ints) -> Ints:

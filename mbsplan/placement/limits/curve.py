@@ -6,15 +6,18 @@ import numpy as np
 
 from mbsplan.arrays import Floats
 from mbsplan.placement.budget import Deadline
+from mbsplan.placement.limits.bounds import depths
 from mbsplan.placement.limits.draft import cell_weights, cells_of
-from mbsplan.placement.limits.fleet import heat, nobody, seated, worth
+from mbsplan.placement.limits.fleet import heat, nobody, seated
 from mbsplan.placement.limits.job import Job
 from mbsplan.placement.limits.network import grow, linked_spots
 from mbsplan.placement.limits.order import best_first
-from mbsplan.placement.limits.search import Search
+from mbsplan.placement.limits.search import MOST_LINKED, Search
 from mbsplan.placement.model import Placement
 
 _MOST_SEARCHED = 300
+_LARGEST_DISK = 500
+_MOST_REGROWN = 8
 _STEP_WORK = 3e6
 _ALL_WORK = 1.5e8
 _LONGEST = 200_000
@@ -30,28 +33,38 @@ def coverage_curve(job: Job, chosen: Placement, full: Placement | None) -> tuple
     if chosen.assignment.min() >= 0:
         full, fleet = chosen, count
     length = max(fleet, len(full.centers_m) if full else 0)
-    curves = [_by_order(job, draft) for draft in (chosen, full) if draft]
-    if backhaul := problem.backhaul:
+    curve = np.zeros(length)
+
+    def note(values: Floats) -> None:
+        curve[: len(values)] = np.maximum(curve[: len(values)], values)
+        np.maximum.accumulate(curve, out=curve)
+
+    for draft in filter(None, (chosen, full)):
+        note(_by_order(job, draft))
+    if (backhaul := problem.backhaul) and not job.deadline.passed:
         disks = job.disks(np.zeros((0, 2)), linked_spots(job, backhaul, chosen.centers_m))
-        for start in (nobody(job), cells_of(chosen)):
-            grown = grow(job, backhaul, disks, start, length, 1.0, worth(job))
-            curves.append(np.cumsum(cell_weights(job, grown)))
-            curves[-1][: len(start.centers_m)] = 0
-    elif job.can_seat(length):
+        onward = np.cumsum(
+            cell_weights(job, grow(job, backhaul, disks, cells_of(chosen), length, 1))
+        )
+        note(onward * (np.arange(len(onward)) >= count))
+        # Where the next UAV is only a relay, another network of that size may serve more.
+        sizes = 1 + np.flatnonzero(np.diff(curve[:MOST_LINKED], prepend=0) == 0)
+        sizes = sizes[sizes >= depths(job).min()]
+        for size in (length, *sizes[:_MOST_REGROWN].tolist()):
+            if not job.deadline.passed:
+                note(np.cumsum(cell_weights(job, grow(job, backhaul, disks, nobody(job), size, 1))))
+    elif job.can_seat(length) and not job.deadline.passed:
         search = seated(job, nobody(job))
         search.fill_up(length)
-        curves.append(np.cumsum(cell_weights(job, search.stations())))
-        if job.searches and length <= _MOST_SEARCHED:
-            curves.append(_by_search(job, seated(job, cells_of(chosen)), length, job.deadline))
+        note(np.cumsum(cell_weights(job, search.stations())))
+        if job.searches and length <= _MOST_SEARCHED and job.disk_size <= _LARGEST_DISK:
+            note(_by_search(job, seated(job, cells_of(chosen)), length, job.deadline))
 
-    curve = np.zeros(length)
-    for values in curves:
-        curve[: len(values)] = np.maximum(curve[: len(values)], values)
     total = float(job.weights.sum())
-    curve = np.maximum.accumulate(curve)
     curve[curve >= total * (1 - 1e-12)] = total
     curve[:fleet] = curve[:fleet].clip(max=served)
     curve[max(count - 1, 0) : fleet] = served
+    note(curve)
     return tuple(curve[: max(fleet, int(np.searchsorted(curve, total)) + 1)].tolist())
 
 
@@ -72,6 +85,6 @@ def _by_search(job: Job, search: Search, length: int, deadline: Deadline) -> Flo
         if count < size:
             search.drop_one()
         search.fill_up(count)
-        search.anneal(min(_STEP_WORK, _ALL_WORK / length), heat(job), deadline)
+        search.anneal(job.effort * min(_STEP_WORK, _ALL_WORK / length), heat(job), deadline)
         curve[count - 1] = job.weight(search.owners)
     return curve

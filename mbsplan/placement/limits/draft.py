@@ -22,7 +22,7 @@ from mbsplan.placement.limits.search import Search
 from mbsplan.placement.limits.spacing import keep_apart
 from mbsplan.placement.model import Placement
 
-NEW_UAV_RADII = 1.5
+NEW_UAV_RADII = 3.0
 """When replanning, one UAV more is as bad as moving the stations by this many radii in all."""
 
 CELLS_PER_RADIUS = 0.1
@@ -32,23 +32,25 @@ _UNMOVED_RADII = 1e-3
 _LINKING_EFFORT = 30_000
 
 
-def realise(job: Job, cells: Cells, *, spaced: bool = True) -> Placement:
-    """Space the cells apart and link them. The result may be too large for the fleet."""
-    problem = job.problem if spaced else replace(job.problem, spacing_m=0.0)
+def realise(job: Job, cells: Cells, *, rough: bool = False) -> Placement:
+    """Space the cells apart and link them. The result may be too large for the fleet.
+
+    A ``rough`` draft is only there to be cut down: it is not spaced, and linked in haste.
+    """
+    problem = replace(job.problem, spacing_m=0.0) if rough else job.problem
     layout = Layout(problem, job.zone, *cells)
     settled = _go_back(layout, 0.0)
     if problem.backhaul is None:
         _drop_idle(layout)
-    keep_apart(layout, settled)
-    if problem.backhaul is None:
-        _drop_idle(layout)
+        keep_apart(layout, settled)
     else:
+        keep_apart(layout, settled)
         allowance_m = NEW_UAV_RADII * problem.radius_m
-        effort = _LINKING_EFFORT + 10 * len(cells.centers_m)
+        effort = _LINKING_EFFORT + (0 if rough else 10 * len(cells.centers_m))
         linker = Linker(layout, problem.backhaul, job.detours, job.deadline, effort)
         replace(linker, settled=settled, allowance_m=allowance_m).connect()
         keep_apart(layout, settled)
-        if problem.previous_m is None:
+        if problem.previous_m is None and not rough:
             _centre(layout)
         _go_back(layout, problem.spacing_m)
         prune(layout)
@@ -65,8 +67,10 @@ def _drop_idle(layout: Layout) -> None:
 
 def _centre(layout: Layout) -> None:
     """Move each cell as near the middle of its terminals as its links allow."""
+    apart_m = 3 * layout.problem.spacing_m
     for station in layout.stations():
-        if not layout.is_idle(station):
+        hemmed_in = len(layout.closer_than(layout.centers_m[station], apart_m, [station])) > 2
+        if not (layout.is_idle(station) or hemmed_in):
             middle_m = enclosing_circle(layout.problem.points_m[layout.members[station]])[0]
             if (spot := layout.spot(station, middle_m, layout.problem.spacing_m)) is not None:
                 layout.move(station, spot)
@@ -118,7 +122,7 @@ def cells_of(draft: Placement) -> Cells:
 def trimmed(job: Job, draft: Placement, count: int) -> Placement:
     """At most so many of the stations: the heaviest, with the relays that they need."""
     sizes = np.bincount(draft.assignment + 1, minlength=len(draft.centers_m) + 1)[1:]
-    worth = cell_weights(job, cells_of(draft)) + 1e-9 * (job.weights.mean() or 1) * sizes
+    worth = np.bincount(draft.assignment + 1, job.worth, len(sizes) + 1)[1:].astype(float)
     order = best_first(worth, draft.uplinks)[:count]
     while len(order) and not sizes[order[-1]]:
         order = order[:-1]

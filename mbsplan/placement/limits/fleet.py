@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError
 from mbsplan.placement.budget import Deadline
 from mbsplan.placement.limits.bounds import Prover
@@ -29,17 +28,6 @@ _ROUND_WORK = 6e7
 _THRIFTS = (1.0, 0.5, 0.0)
 
 
-def worth(job: Job) -> Floats:
-    """Each terminal's weight in units of the mean.
-
-    A trifle more makes weightless terminals worth serving, and has a UAV take heavy ones first.
-    """
-    if not job.weights.any():
-        return np.ones(len(job.weights))
-    values = job.weights / job.weights[job.weights > 0].mean()
-    return np.asarray(np.maximum(values * (1 + 1e-7 * values / values.max()), 1e-9))
-
-
 def heat(job: Job) -> float:
     """The loss of worth at which annealing starts to hesitate."""
     served = min(job.disk_size, len(job.weights) / job.cell_bound)
@@ -50,7 +38,7 @@ def seated(job: Job, cells: Cells) -> Search:
     """A search for the most worth that starts from these cells."""
     backhaul = job.problem.backhaul
     spots_m = linked_spots(job, backhaul, cells[0]) if backhaul else job.spots(cells[0])
-    return Search.from_spots(job, *cells, spots_m, linked=bool(backhaul), value=worth(job))
+    return Search.from_spots(job, *cells, spots_m, linked=bool(backhaul), value=job.worth)
 
 
 def nobody(job: Job) -> Cells:
@@ -64,7 +52,7 @@ def serve_most(
     starts, full = [], None
     for cells in covers if earlier is None else [earlier, *covers]:
         try:
-            full = realise(job, cells, spaced=False)
+            full = realise(job, cells, rough=True)
             starts.append(cells_of(trimmed(job, full, fleet)))
         except MbsplanError:
             full = None
@@ -77,7 +65,7 @@ def _first_drafts(job: Job, fleet: int, starts: list[Cells]) -> list[Placement]:
     if backhaul := job.problem.backhaul:
         disks = job.disks(np.zeros((0, 2)), linked_spots(job, backhaul, np.zeros((0, 2))))
         for thrift in _THRIFTS[: 1 if job.deadline.passed else None]:
-            starts.append(grow(job, backhaul, disks, nobody(job), fleet, thrift, worth(job)))
+            starts.append(grow(job, backhaul, disks, nobody(job), fleet, thrift))
     elif job.can_seat(fleet):
         search = seated(job, nobody(job))
         search.fill_up(fleet)
@@ -101,27 +89,23 @@ def _improve(job: Job, fleet: int, drafts: list[Placement], deadline: Deadline) 
         return
     for number in job.rounds(_ROUNDS, deadline, "most coverage"):
         assert job.best is not None
-        if _is_closed(job, job.best) and (number or job.best.assignment.min() >= 0):
+        if job.is_most(job.best.assignment) and (number or job.best.assignment.min() >= 0):
             return
         # With links, moves seldom cross a gap, so each start has a turn.
         turn = number // 2 % len(drafts) if backhaul and number % 2 else None
         start = job.best if turn is None else drafts[-1 - turn]
         hot = heat(job) * (1.0, 0.5, 1.5)[number % 3]
-        work = _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
+        work = job.effort * _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
         offer(job, _annealed(job, fleet, start, work, hot, deadline))
-        if number == 0 and not _is_closed(job, job.best):
+        if number == 0 and not job.is_most(job.best.assignment):
             prover.relax(deadline.share(0.3))
-        if number == _ROUNDS - 1 and not _is_closed(job, job.best):
+        if number == _ROUNDS - 1 and not job.is_most(job.best.assignment):
             found = prover.branch(job.weight(job.best.assignment), deadline.share(0.7))
             if found:
                 found = Cells(job.zone.nearest_allowed(found.centers_m), found.owners)
-                search = Search.from_spots(job, *found, job.spots(found[0]), value=worth(job))
+                search = Search.from_spots(job, *found, job.spots(found[0]), value=job.worth)
                 search.anneal(_ROUND_WORK / 20, 0.0, deadline)
                 offer(job, search.centred())
-
-
-def _is_closed(job: Job, draft: Placement) -> bool:
-    return job.weight(draft.assignment) >= job.weight_bound * (1 - 1e-12)
 
 
 def _annealed(

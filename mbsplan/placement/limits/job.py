@@ -84,6 +84,29 @@ class Job:
     def weight(self, assignment: Ints) -> float:
         return float(self.weights[assignment >= 0].sum())
 
+    def is_most(self, assignment: Ints) -> bool:
+        """Whether the fleet is proven unable to serve more weight."""
+        lightest = self.weights[self.weights > 0].min(initial=np.inf)
+        gap = self.weight_bound - self.weight(assignment)
+        return bool(gap <= min(1e-12 * self.weight(assignment), lightest / 2))
+
+    @cached_property
+    def worth(self) -> Floats:
+        """Each terminal's weight in units of the mean, as a short fleet's search values it.
+
+        A trifle more makes weightless terminals worth serving, and has heavy ones taken first.
+        """
+        if not self.weights.any():
+            return np.ones(len(self.weights))
+        values = self.weights / self.weights[self.weights > 0].mean()
+        trifle = max(1e-200, 1e-3 * values[values > 0].min() / len(values))
+        return np.asarray(np.maximum(values * (1 + 1e-7 * values / values.max()), trifle))
+
+    @cached_property
+    def effort(self) -> float:
+        """The share of a round's usual work that so few terminals deserve."""
+        return min(1.0, 0.02 + (len(self.weights) / 100) ** 1.5)
+
     @cached_property
     def disk_size(self) -> float:
         """How many terminals a disk holds, on average."""
@@ -111,15 +134,13 @@ class Job:
     def _spots_of(self, points_m: Floats) -> Floats:
         return candidates.maximal_spots(points_m, self.reach.build_m, self.zone, self.zone.edges)
 
-    def spots(self, near_m: Floats, urgency: Floats | None = None) -> Floats:
-        """All maximal disks or, on dense input, those of the most urgent terminals and more."""
+    def spots(self, near_m: Floats) -> Floats:
+        """All maximal disks or, on dense input, those of a sample and some round ``near_m``."""
         if not self.searches:
             return self.plain.centers_m[self.zone.allows(self.plain.centers_m)]
         if not self.is_dense:
             return self._all_spots_m
         order = self.rng.permutation(len(self.weights))
-        if urgency is not None:
-            order = order[np.argsort(-urgency[order], kind="stable")]
         few = candidates.thinned(
             self.problem.points_m, self.reach.build_m, order, self.most_disks / 2
         )

@@ -36,7 +36,7 @@ class Layout:
         """For each link, by its ends in order: more than one while its relays are not laid."""
         self.gone: set[int] = set()
         self.effort = 0
-        """How many spots have been looked for."""
+        """How many spots have been looked for; one among neighbours counts as several."""
         self._side_m = 3 * max(problem.spacing_m, problem.preferred_spacing_m) or math.inf
         self._squares: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
         for station, center in enumerate(self.centers_m.tolist()):
@@ -166,6 +166,7 @@ class Layout:
             others |= set(self._round_about(spot)) - but
             keep_off = circles_round(self.centers_m[sorted(others)], -apart_m * (1 + SAFE))
             start = spot
+            self.effort += len(others) // 2
             spot = nearest_spot(target_m, np.concatenate([duties, keep_off]), self.zone.edges)
             if spot is None and len(others) > _CROWD:
                 return self._lattice_spot(start, duties, apart_m, but)

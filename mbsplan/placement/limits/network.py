@@ -51,20 +51,14 @@ def improve_network(job: Job, backhaul: Backhaul, draft: Placement, deadline: De
             return
         spots_m = linked_spots(job, backhaul, draft.centers_m)
         search = Search.from_spots(job, *cells_of(draft), spots_m, linked=True)
-        shrink(search, floor, _ROUND_WORK, deadline)
+        shrink(search, floor, job.effort * _ROUND_WORK, deadline)
         found = offer(job, search.stations())
         if found and found.assignment.min() >= 0 and len(found.centers_m) <= len(draft.centers_m):
             draft = found
 
 
 def grow(
-    job: Job,
-    backhaul: Backhaul,
-    disks: Disks,
-    start: Cells,
-    most: int,
-    thrift: float,
-    worth: Floats,
+    job: Job, backhaul: Backhaul, disks: Disks, start: Cells, most: int, thrift: float
 ) -> Cells:
     """Add, again and again, the cell with the greatest ``worth / (its UAVs) ** thrift``.
 
@@ -88,7 +82,7 @@ def grow(
     extend(start.centers_m, backhaul.range_m)
     for _ in range(MOST_LINKED):
         uavs = 1 + np.ceil(beyond_m.clip(0) / backhaul.range_m)
-        gain = holds @ (worth * (owners < 0)) * usable * (uavs <= most - len(centers_m))
+        gain = holds @ (job.worth * (owners < 0)) * usable * (uavs <= most - len(centers_m))
         if room < np.inf:
             gain /= (holds @ (job.weights * (owners < 0)) / room).clip(1)
         seat = int((gain / uavs**thrift).argmax())

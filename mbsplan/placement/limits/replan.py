@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mbsplan.arrays import Floats
+from mbsplan.errors import counted
 from mbsplan.placement.budget import Deadline
 from mbsplan.placement.coverage import by_row, nearest
 from mbsplan.placement.limits import candidates
@@ -14,9 +15,10 @@ from mbsplan.placement.limits.layout import groups
 from mbsplan.placement.limits.search import Search
 from mbsplan.placement.limits.spot import circles_round, nearest_spot
 
-_TRIES = 12
-_TRY_WORK = 1e5
-_ALL_WORK = 1e8
+_TRIES = 8
+_PASSES = ((4.0, 1e5), (12.0, 1e6), (40.0, 3e6))
+"""What moving a radius costs, in terminals, and each try's work. Long tries must stray less."""
+_ALL_WORK = 2e8
 
 
 def earlier_cells(job: Job, previous_m: Floats) -> Cells:
@@ -52,10 +54,14 @@ def mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Ce
     if job.searches:
         end = search.work + _ALL_WORK
         cap_m = NEW_UAV_RADII * problem.radius_m
-        search.rules = search.rules._replace(move_price=2 / problem.radius_m, move_cap=cap_m)
-        for slot in reversed(new):
-            if search.work < end and not deadline.passed:
-                _do_without(search, slot, cap_m, deadline)
+        for price, work in _PASSES:
+            search.rules = search.rules._replace(
+                move_price=price / problem.radius_m, move_cap=cap_m
+            )
+            for slot in reversed(new):
+                if search.seats[slot] >= 0 and search.work < end and not deadline.passed:
+                    job.progress(f"replanning: {counted(search.size, 'UAV')}")
+                    _do_without(search, slot, cap_m, job.effort * work, deadline)
     _ground_needless(search)
     centers_m, owners = search.stations()
     if problem.backhaul:
@@ -77,13 +83,15 @@ def _ground_needless(search: Search) -> None:
                 search.reseat(slot, seat)
 
 
-def _do_without(search: Search, slot: int, allowance_m: float, deadline: Deadline) -> None:
+def _do_without(
+    search: Search, slot: int, allowance_m: float, work: float, deadline: Deadline
+) -> None:
     """Ground a new UAV if moving the others by at most this much serves its terminals."""
     start = best = search.snapshot()
     least_m = _travel_m(search) + allowance_m
     for _ in range(_TRIES):
         search.reseat(slot, -1)
-        if search.serve_all(_TRY_WORK, deadline) and _travel_m(search) < least_m:
+        if search.serve_all(work, deadline) and _travel_m(search) < least_m:
             best, least_m = search.snapshot(), _travel_m(search)
         search.restore(start)
         search.reset_values()

@@ -67,8 +67,7 @@ def solve_limited(
     if best.assignment.min() >= 0:
         optimal = len(best.centers_m) <= bound
     else:
-        optimal = job.weight(best.assignment) >= job.weight_bound * (1 - 1e-12)
-        optimal = optimal and not screening.borderline
+        optimal = job.is_most(best.assignment) and not screening.borderline
     assignment[screening.servable] = best.assignment
     sizes = np.bincount(assignment + 1, minlength=len(best.centers_m) + 1)[1:]
     roles = tuple("cell" if size else "relay" for size in sizes.tolist())

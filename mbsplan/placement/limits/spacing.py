@@ -10,12 +10,14 @@ import numpy as np
 
 from mbsplan.arrays import Floats, Ints
 from mbsplan.errors import MbsplanError
+from mbsplan.placement.limits.crowd import spread
 from mbsplan.placement.limits.layout import Layout, room_of
 from mbsplan.placement.limits.pairs import close_pairs
 from mbsplan.placement.limits.zone import KeepOut
 from mbsplan.placement.model import Placement, Problem
 
 _TURNS = 8
+_PREFERRED_EFFORT = 5000
 
 
 def spaced(problem: Problem, placement: Placement) -> Placement:
@@ -35,8 +37,11 @@ def spaced(problem: Problem, placement: Placement) -> Placement:
     if problem.preferred_spacing_m > problem.spacing_m:
         for share in (1.0, 0.5):
             apart_m = problem.spacing_m + share * (problem.preferred_spacing_m - problem.spacing_m)
+            until = layout.effort + _PREFERRED_EFFORT + 2 * len(layout.members)
             for pair in _too_close(layout, apart_m):
                 _part(layout, [station for station in pair if station not in unmoved], apart_m)
+                if layout.effort > until:
+                    break
     centers_m, assignment = layout.cells()
     optimal = placement.optimal and len(centers_m) <= len(placement.centers_m)
     return replace(placement, centers_m=centers_m, assignment=assignment, optimal=optimal)
@@ -55,6 +60,8 @@ def _crowded(problem: Problem) -> MbsplanError:
 def keep_apart(layout: Layout, unmoved: Collection[int] = ()) -> None:
     """Enforce ``spacing_m``, as a last resort with more stations, or raise ``MbsplanError``."""
     apart_m = layout.problem.spacing_m
+    if apart_m > 0 and not spread(layout, unmoved):
+        raise _crowded(layout.problem)
     for pair in _too_close(layout, apart_m):
         pair.sort(key=lambda station: station in unmoved)
         if not (_part(layout, pair, apart_m) or _share_anew(layout, pair, apart_m)):

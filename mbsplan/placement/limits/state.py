@@ -26,6 +26,9 @@ UNSERVED, WORK, STAMP, RANDOM, MOVES = range(5)
 MISSED, TRAVEL, RECORD = range(3)
 
 _CHAIN_SLOTS = 40
+_CHAIN_WORK = 10_000
+_HANDING_WORK = 100_000_000
+_SMALL_POOL = 100
 
 
 class State(NamedTuple):
@@ -86,18 +89,21 @@ def hand(state: State, i: int, to: int) -> None:
 
 @kernel
 def serve(state: State, i: int) -> bool:
-    """Find room for an unserved terminal, if need be by passing others from slot to slot."""
+    """Find room for an unserved terminal, if need be by passing others from slot to slot.
+
+    Slots that a failed call searched are not searched again until the stamp changes.
+    """
     terminal, slot, amount, load = state.terminal, state.slot, state.amount, state.load
     tally = state.tally
-    tally[STAMP] += 1
+    until = tally[WORK] + _CHAIN_WORK
     done = queued = 0
     source, j = -1, i
     while True:
+        tally[WORK] += 4 + terminal[j, OVER]
         if source < 0 or amount[source, ROOM] + load[j] >= load[slot[source, VIA]]:
-            tally[WORK] += 2 + terminal[j, OVER]
             for k in range(terminal[j, OVER]):
                 to = terminal[j, OVER + 1 + k]
-                if slot[to, SEEN] == tally[STAMP]:
+                if slot[to, SEEN] == tally[STAMP] and (source >= 0 or amount[to, ROOM] < load[j]):
                     continue
                 slot[to, SEEN], slot[to, VIA] = tally[STAMP], j
                 if amount[to, ROOM] >= load[j]:
@@ -106,12 +112,13 @@ def serve(state: State, i: int) -> bool:
                         source = terminal[j, OWNER]
                         hand(state, j, to)
                         to = source
+                    tally[STAMP] += 1
                     return True
                 slot[queued, QUEUE] = to
                 queued += 1
         j = terminal[j, NEXT] if source >= 0 else -1
         while j < 0:
-            if done == queued or done >= _CHAIN_SLOTS:
+            if done == queued or done >= _CHAIN_SLOTS or tally[WORK] > until:
                 return False
             source = slot[done, QUEUE]
             j = slot[source, FIRST]
@@ -151,20 +158,25 @@ def fill(state: State, s: int) -> None:
             size += 1
             total += load[i]
     while size:
-        pick, room = size - 1, state.amount[s, ROOM]
-        if total > room or load[terminal[pick, POOL]] > room:
-            pick, best = -1, -1
-            for k in range(size):
-                i = terminal[k, POOL]
-                if load[i] <= room and (best < 0 or value[i] * load[best] > value[best] * load[i]):
-                    pick, best = k, i
-            state.tally[WORK] += size
-            if pick < 0:
-                return
-        size -= 1
-        i, terminal[pick, POOL] = terminal[pick, POOL], terminal[size, POOL]
-        total -= load[i]
-        hand(state, i, s)
+        best, room = -1, state.amount[s, ROOM]
+        for k in range(size):
+            i = terminal[k, POOL]
+            if load[i] <= room and (best < 0 or value[i] * load[best] > value[best] * load[i]):
+                best = i
+        state.tally[WORK] += size
+        if best < 0:
+            return
+        # From a large pool, those nearly as good are taken in the same pass.
+        share, left = 0.0 if total <= room else 0.9 if size > _SMALL_POOL else 1.0, 0
+        for k in range(size):
+            i = terminal[k, POOL]
+            if load[i] <= state.amount[s, ROOM]:
+                if i == best or value[i] * load[best] >= share * value[best] * load[i]:
+                    hand(state, i, s)
+                else:
+                    terminal[left, POOL] = i
+                    left += 1
+        size = left
 
 
 @kernel
@@ -184,6 +196,7 @@ def reseat(state: State, s: int, seat: int) -> None:
         mark(state, s, True)
         fill(state, s)
     tally[WORK] += 10 * freed
+    tally[STAMP] += 1
     for k in range(freed):
         if terminal[terminal[k, FREED], OWNER] < 0:
             serve(state, terminal[k, FREED])
@@ -252,7 +265,8 @@ def tidy(state: State, xy: Floats, centers: Floats, reach: float) -> int:
                 continue
             if amount[other, ROOM] < load[i]:
                 partner, most, j = -1, -0.999 * gain, state.slot[other, FIRST]
-                while j >= 0:
+                until = state.tally[WORK] + _SMALL_POOL
+                while j >= 0 and state.tally[WORK] < until:
                     far = apart2(xy, j, centers, own)
                     extra = apart2(xy, j, centers, other) - far
                     fits = -amount[own, ROOM] <= load[i] - load[j] <= amount[other, ROOM]
@@ -289,8 +303,10 @@ def hand_all(state: State, owners: Ints) -> None:
     for s in range(len(state.slot)):
         if state.slot[s, SEAT] >= 0:
             fill(state, s)
+    state.tally[STAMP] += 1
+    until = state.tally[WORK] + _HANDING_WORK
     for i in range(len(terminal)):
-        if terminal[i, OWNER] < 0:
+        if terminal[i, OWNER] < 0 and state.tally[WORK] < until:
             serve(state, i)
 
 

@@ -100,6 +100,7 @@ def walk(state: State, ground: Ground, rules: Rules, until_work: int) -> None:
         sums[TRAVEL] -= _fare(state, ground, rules, s, slot[s, SEAT])
         reseat(state, s, seat)
         if rules.capacitated:
+            tally[STAMP] += 1
             for _ in range(min(_RETRIES, tally[UNSERVED])):
                 if tally[UNSERVED]:
                     serve(state, terminal[draw(tally, tally[UNSERVED]), ROSTER])
