@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from itertools import dropwhile, islice
 
 import numpy as np
 
@@ -17,11 +16,10 @@ from mbsplan.terminals.extras import MAX_WEIGHT, clean_name, find_extras
 from mbsplan.terminals.features import check_count
 from mbsplan.terminals.layout import Layout
 from mbsplan.terminals.reading import Found, Report, Request
-from mbsplan.terminals.table import Row, cell
+from mbsplan.terminals.table import Batch, Row, cell
 from mbsplan.terminals.text import quoted
 from mbsplan.terminals.titles import role, vocabulary, words
 
-_BATCH = 250  # Few enough that the garbage collector seldom runs.
 _SUMMARY = vocabulary(
     "total totals totaal totale totalt subtotal grand sum summe somme suma soma gesamt razem итого "
     "всего 合計 合计 总计 합계 average avg mean mittelwert moyenne promedio media count"
@@ -87,12 +85,12 @@ class _Reader:
     def read(self) -> Found:
         sample = self.layout.table.sample
         above = sample[self.layout.start - 1][0] if self.layout.start else -1
-        rows = dropwhile(lambda entry: entry[0] <= above, self.layout.table.rows())
         count = 0
-        while batch := list(islice(rows, _BATCH)):
-            check_count(count := count + len(batch), "rows")
+        for batch in self.layout.table.batches(above):
+            check_count(count := count + len(batch.numbers), "rows")
             if not self._read_plain(batch):
-                read = [values for entry in batch if (values := self._read_one(*entry))]
+                entries = zip(batch.numbers, batch.rows, strict=True)
+                read = [values for entry in entries if (values := self._read_one(*entry))]
                 self.blocks.append(np.reshape(read, (-1, 5)))
         number, y, x, weights, heights = np.concatenate([np.empty((0, 5)), *self.blocks]).T
         self.blocks.clear()
@@ -108,16 +106,15 @@ class _Reader:
         self._drop_shifted(found)
         return found
 
-    def _read_plain(self, batch: Sequence[tuple[int, Row]]) -> bool:
+    def _read_plain(self, batch: Batch) -> bool:
         """Read at once a batch whose rows are all complete and hold plain numbers."""
         columns, extras = self.columns, self.extras
         if self.request.pads or self.crs_column is not None or len(columns.used) != 2:
             return False
-        numbers, rows = zip(*batch, strict=True)
-        block = np.ones((len(rows), 5))
+        numbers, _, texts = batch
+        block = np.ones((len(numbers), 5))
         block[:, 0], block[:, 4] = numbers, np.nan
         try:
-            texts = list(zip(*rows, strict=True))
             for k, axis in enumerate(columns.axes, 1):
                 block[:, k] = _plain_numbers(texts[axis.parts[0]], self.mark)
                 block[:, k] *= axis.sign
@@ -133,8 +130,8 @@ class _Reader:
         self.blocks.append(block)
         self.names += map(clean_name if "'" in "".join(names) else str.strip, names)
         if "#" in "".join(texts[0]):
-            self.hashed += [number for number, row in batch if row[0][:1] == "#"]
-        self.last = rows[-1]
+            self.hashed += [n for n, t in zip(numbers, texts[0], strict=True) if t[:1] == "#"]
+        self.last = [column[-1] for column in texts]
         return True
 
     def _read_one(self, number: int, row: Row) -> tuple[float, ...] | None:

@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain, islice
-from typing import Any
+from itertools import chain, dropwhile, islice
+from typing import Any, NamedTuple
 
 from mbsplan.errors import InputError
 from mbsplan.terminals import limits
@@ -21,9 +21,18 @@ Rows = Iterator[tuple[int, Row]]
 """Each row with its number in the source."""
 
 _SAMPLE_ROWS = 400
-_BLOCK = 1 << 18
+_BATCH_ROWS = 250  # Few enough that the garbage collector seldom runs.
+_BLOCK = 1 << 15
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^\s\d()\[\]]*[)\]](?!\S))?)')
+
+
+class Batch(NamedTuple):
+    """Some rows in a run, and their columns too if all rows have the same length."""
+
+    numbers: Sequence[int]
+    rows: Iterable[Row]
+    columns: Sequence[Sequence[str]]
 
 
 @dataclass
@@ -36,6 +45,19 @@ class Table:
     name: str = ""
     cut: str = ""
     """How lines were cut into cells: ``delimiter``, ``spaces``, ``whole``, or empty if not."""
+    quick: Callable[[int], Iterator[Batch]] | None = None
+    """A faster ``batches``, where the text allows one."""
+
+    def batches(self, after: int) -> Iterator[Batch]:
+        """The rows whose numbers are above ``after``."""
+        if self.quick:
+            yield from self.quick(after)
+            return
+        entries = dropwhile(lambda entry: entry[0] <= after, self.rows())
+        while batch := list(islice(entries, _BATCH_ROWS)):
+            numbers, rows = zip(*batch, strict=True)
+            even = len(set(map(len, rows))) == 1
+            yield Batch(numbers, rows, list(zip(*rows, strict=True)) if even else ())
 
     @cached_property
     def sample(self) -> list[tuple[int, Row]]:
@@ -89,7 +111,9 @@ def text_tables(text: str) -> Iterator[Table]:
     for source in sources:
         for mark, name in delimiters.items():
             if mark in head:
-                yield table(f"parted by {name}", "delimiter", delimited(source, mark))
+                cut = table(f"parted by {name}", "delimiter", delimited(source, mark))
+                cut.quick = None if start or '"' in text else partial(_unquoted_batches, text, mark)
+                yield cut
     if re.search(r"\S[ \t]+\S", head):
         for cutter in (_tokens, _aligned, _phrases):
             yield table("parted by spaces", "spaces", split(cutter))
@@ -109,6 +133,20 @@ def _blocks(text: str, start: int) -> Iterator[str]:
             raise InputError(f"a line has more than the limit of {most:,} characters")
         yield text[start:end]
         start = end
+
+
+def _unquoted_batches(text: str, mark: str, after: int) -> Iterator[Batch]:
+    """Without quotes, one split of many lines gives their columns, and no row need be built."""
+    number = max(after, 0) + 1
+    for block in _blocks(text, sum(map(len, islice(_lines(text, 0), number - 1)))):
+        block = block.removesuffix("\n")
+        count, step = block.count("\n") + 1, block.partition("\n")[0].count(mark) + 2
+        flat = block.replace("\n", f"{mark}\n{mark}").split(mark)
+        even = len(flat) == count * step - 1 and flat[step - 1 :: step].count("\n") == count - 1
+        rows = csv.reader(io.StringIO(f"{block}\n"), delimiter=mark, skipinitialspace=True)
+        columns = [flat[k::step] for k in range(step - 1)] if even else []
+        yield Batch(range(number, number + count), rows, columns)
+        number += count
 
 
 def _unquoted(line: str) -> str:

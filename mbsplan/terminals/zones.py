@@ -102,20 +102,19 @@ def _zones(feature: Feature, name: str, change: Any) -> list[Zone]:
         raise InputError(
             f"{'is a point, not an area' if feature.points else 'has no shape'}; {mend}"
         )
-    for x, y, _ in feature.points:  # A point on its own area only anchors the label.
-        if not any(_spans(area[0], x, y) for area in areas if area):
-            raise InputError(f"has a point away from its area; {mend}")
     zones = []
     for area in areas:
         rings = [_ring(ring, change) for ring in [*area[:1], *filter(None, area[1:])] or [[]]]
-        zones += [Zone(name, shell, tuple(holes)) for shell, *holes in _untangled(rings)]
+        polygons = _untangled(rings, alone=len(areas) == 1)
+        zones += [Zone(name, shell, tuple(holes)) for shell, *holes in polygons]
+    for x, y, _ in feature.points:  # A point on its own area only anchors the label.
+        if not (np.isfinite(x + y) and any(_spans(area[0], x, y) for area in areas)):
+            raise InputError(f"has a point away from its area; {mend}")
     return zones
 
 
 def _spans(ring: list[Point], x: float, y: float) -> bool:
-    return len(ring) > 2 and shapely.MultiPoint([p[:2] for p in ring]).convex_hull.intersects(
-        shapely.Point(x, y)
-    )
+    return bool(shapely.intersects_xy(shapely.MultiPoint([p[:2] for p in ring]).convex_hull, x, y))
 
 
 def _ring(points: list[Point], change: Any) -> Floats:
@@ -157,7 +156,7 @@ def _too_wide() -> InputError:
     )
 
 
-def _untangled(rings: list[Floats]) -> list[list[Ring]]:
+def _untangled(rings: list[Floats], *, alone: bool) -> list[list[Ring]]:
     """Valid polygons that hold all that the outer ring winds round, less its holes."""
     centre = LocalFrame.around(rings[0][:, 1], rings[0][:, 0])
     plane = Proj(f"+proj=aeqd +ellps=WGS84 +lat_0={centre.lat} +lon_0={centre.lon}")
@@ -169,8 +168,11 @@ def _untangled(rings: list[Floats]) -> list[list[Ring]]:
         for ring in flat
     )
     if shell.area < 0.01 or shapely.Polygon(rings[0]).convex_hull.area < 1e-15:
-        raise InputError("encloses no area; draw it again")
-    if shapely.Polygon(flat[0], flat[1:]).is_valid:
+        sliver = shapely.LineString(flat[0])
+        if alone or sliver.length > 10_000:
+            raise InputError("encloses no area; draw it again")
+        shell, inner = sliver.buffer(0.1, quad_segs=1), []  # Clipping leaves these beside areas.
+    elif shapely.Polygon(flat[0], flat[1:]).is_valid:
         return [[_corners(*ring.T) for ring in rings]]
     # Some programs list further outer rings where the holes belong.
     is_hole = [ring.difference(shell).area <= 0.01 * ring.area for ring in inner]

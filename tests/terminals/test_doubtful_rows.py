@@ -98,13 +98,19 @@ def test_lines_are_counted_as_an_editor_counts_them(read):
     assert terminals.warnings == ("skipped line 7: no position",)
 
 
-def test_faults_far_below_the_sample(read):
-    rows = [f"p{k},47.{k:04},8.5" for k in range(3000)]
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_faults_far_below_the_sample(read, quote):
+    rows = [f"{quote}p{k}{quote},47.{k:04},8.5" for k in range(9000)]
     rows[1700], rows[2900] = "gap,,", "bad,47.x,8.5"
     terminals = read("\n".join(["name,lat,lon", *rows]), skip_bad_rows=True)
-    assert terminals.rows.tolist() == [n for n in range(2, 3002) if n not in (1702, 2902)]
+    assert terminals.rows.tolist() == [n for n in range(2, 9002) if n not in (1702, 2902)]
     assert terminals.names == tuple(f"p{n - 2}" for n in terminals.rows)
     assert terminals.lat == pytest.approx(47 + (terminals.rows - 2) / 1e4)
+
+
+def test_a_short_row_does_not_make_up_for_a_long_one(read):
+    with pytest.raises(InputError, match="line 4"):
+        read("lat,lon\n47.1,8.1\n47.2,8.2,47.3\n8.3\n")
 
 
 def test_positions_that_start_far_down(read):

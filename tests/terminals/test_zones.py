@@ -116,6 +116,19 @@ def test_a_long_edge_follows_its_parallel(read):
     assert (bulge - 60) * 111_400 < 0.26
 
 
+def test_a_sliver_beside_an_area_is_kept(read):
+    sliver = [[8.02, 47], [8.021, 47], [8.022, 47]]
+    zones = read(collection(feature("MultiPolygon", [[OUTER], [sliver]])))
+    assert area(zones[1:]).contains(shapely.LineString(sliver))
+
+
+@pytest.mark.parametrize("label", ["8.5,47.5", "nan,47"])
+def test_a_point_away_from_its_area_is_no_label(read, label):
+    shapes = f"{kml_polygon(OUTER)}<Point><coordinates>{label}</coordinates></Point>"
+    with pytest.raises(InputError, match="a point away from its area"):
+        read(kml(f"<Placemark><MultiGeometry>{shapes}</MultiGeometry></Placemark>"))
+
+
 def test_projected_zones(read):
     xy = np.column_stack(
         Transformer.from_crs(4326, 32632, always_xy=True).transform(*np.transpose(OUTER))
