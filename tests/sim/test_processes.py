@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -130,7 +130,10 @@ def test_arducopter_dies_even_with_its_keeper(arducopter, tmp_path):
 
 
 def bound_addresses(pid):
-    inodes = {str(link.readlink()) for link in Path(f"/proc/{pid}/fd").iterdir()}
+    inodes = set()
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # It has just been closed.
+            inodes.add(str(link.readlink()))
     tables = [Path("/proc/net", name) for name in ("tcp", "udp", "tcp6", "udp6")]
     rows = [row.split() for t in tables if t.exists() for row in t.read_text().splitlines()[1:]]
     return {row[1].split(":")[0] for row in rows if f"socket:[{row[9]}]" in inodes}
