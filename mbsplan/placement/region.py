@@ -47,6 +47,7 @@ class Region:
         """The slots that the last search found hardest to cover."""
         self._posed: dict[float, tuple[Disks, Ints]] = {}
         self._prices: Floats | None = None
+        self._priced_whole = False
         self._trial: Floats | None = None
 
     @cached_property
@@ -111,11 +112,19 @@ class Region:
                 return
 
     def price(self, work: float, budget: Budget) -> None:
-        """Raise the bound by the linear relaxation."""
+        """Raise the bound by the linear relaxation: the sample's, and once that of all points."""
         if not self.closed and (posed := self._pose(self.reach.bound_m, budget)) is not None:
             iterations = int(np.clip(work / len(posed[0].members), 100, 3000))
             self._prices = price_points(posed[0], iterations, len(self.centers), budget)
             self.bound = max(self.bound, whole_bound(self._prices.sum()))
+        if self.dense and not self._priced_whole and len(self.centers) > self.bound + 1:
+            listing = listing_work(self.tree, self.reach.bound_m)
+            if listing < min(2 * work, budget.work_left, _MOST_LISTING_WORK):
+                self._priced_whole = True
+                budget.spend(listing)
+                disks = reduced(maximal_disks(self.tree.xy, self.reach.bound_m), 2)[0]
+                prices = price_points(disks, 1000, len(self.centers), budget)
+                self.bound = max(self.bound, whole_bound(prices.sum()))
 
     def prove(self, work: float, budget: Budget) -> None:
         """Branch and bound, for as long as ``work`` pays. It follows ``price``."""

@@ -31,7 +31,7 @@ _PROVING = 200
 
 def default_work(point_count: int) -> float:
     """The effort of a search that has no time limit: from under a second to about ten."""
-    return min(max(1.2e6 * point_count, 5e8), 5e9)
+    return min(max(1.2e6 * point_count, 7e8), 5e9)
 
 
 class Search:
@@ -69,11 +69,11 @@ class Search:
         while not budget.over and not self._settles(goal):
             still_open, sharers = [], self.count
             for region in regions:
-                self._improve(region, level, budget.work_left / sharers, proving, budget)
+                if (share := budget.work_left / sharers) <= 0:
+                    return
+                self._improve(region, level, share, proving, budget)
                 if not region.closed:
                     still_open.append(region)
-                if budget.over:
-                    return
             if not still_open:
                 return
             regions, level = iter(still_open), level + 1
@@ -116,16 +116,17 @@ class Search:
         growth = float(_GROWTH) ** min(level, _LAST_GROWTH)
         if level == 0:
             try_lattices(region, min(10 * base, share / 6) * count, rng, budget)
-        work = min(base * growth, share / 2) * count if level == 0 else base * growth * count
+            base = min(base, share / 2)  # The first round must reach every disk.
+        work = base * growth * count
 
         if count > _LARGE:
             if level in (0, 3):
                 bound_by_tiles(region, 200 * (level + 1), share * count / 4, budget)
             # Many short sweeps do better than a few long ones, as slack moves between windows.
-            per_disk = min(base * growth**0.25, share / 2 if level == 0 else math.inf)
-            for _ in range(round(work / count / per_disk)):
-                if not region.closed and not budget.over:
-                    sweep(region, per_disk, rng, budget)
+            for _ in range(round(growth**0.75)):
+                if region.closed or budget.over:
+                    break
+                sweep(region, base * growth**0.25, rng, budget)
         else:
             region.search(work, rng, budget)
             if not region.sparse and level:
@@ -134,4 +135,4 @@ class Search:
         if count <= _LARGE or near or (proving and level > 3):
             region.price(work / 2, budget)
         if level >= 2 and (near or proving):
-            region.prove(work * (_PROVING if proving else 4), budget)
+            region.prove(min(work * (_PROVING if proving else 4), budget.work_left / 2), budget)

@@ -74,7 +74,7 @@ def test_real_places_meet_their_minimum_with_a_centimetre_cut(data, name, radius
     result = cover.cover(Problem(points, radius - 0.01, bound_radius_m=radius))
     assert_covers(result, points, radius - 0.01)
     assert least <= len(result.centers_m) <= most
-    assert least - 1 <= result.lower_bound <= len(result.centers_m)
+    assert least <= result.lower_bound <= len(result.centers_m)
 
 
 @pytest.mark.parametrize(("disks", "per_disk"), [(4, 400), (6, 20), (15, 3), (14, 60)])
@@ -179,3 +179,13 @@ def test_an_easy_cover_loads_no_solver():
         "print(result.optimal, sorted({'highspy', 'scipy.optimize'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "True []"
+
+
+@pytest.mark.parametrize("work", [1, 3e5, 3e6, 3e7])
+@pytest.mark.parametrize("side", [6, 50, 120])
+def test_the_effort_may_end_at_any_stage(monkeypatch, work, side):
+    monkeypatch.setattr(cover, "default_work", lambda _count: work)
+    points = uniform(3000, side, 0)
+    result = place(points, 1)
+    assert_covers(result, points, 1)
+    assert result.lower_bound <= len(result.centers_m) <= len(result.spiral_m)
