@@ -74,3 +74,9 @@ def test_bounds_and_proofs_hold_for_the_larger_radius(seed):
     assert placement.lower_bound <= fewest[np.isfinite(fewest)].max()
     if placement.optimal and placement.lower_bound > len(placement.centers_m):
         assert served(problem, placement) == pytest.approx(weight[fewest <= base.max_uavs].max())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_integer_program_finds_the_optimum_without_the_local_search(seed, monkeypatch):
+    monkeypatch.setattr("mbsplan.placement.limits.job.Job.effort", 0.0)
+    test_small_problems_are_solved_and_proven(seed, "exact")

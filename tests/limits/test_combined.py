@@ -48,7 +48,7 @@ def test_every_method_keeps_the_limits_and_none_beats_a_bound(fleet):
 
 def test_exact_refuses_what_it_could_never_prove():
     with pytest.raises(InputError, match="--method exact cannot prove"):
-        place(uniform(3000, 4, 0), 1.0, "exact", max_uavs=2)
+        place([[0, 0], [5, 0], [9, 0]], 1.0, "exact", max_uavs=2, weights=[1e9, 1, 2])
 
 
 def test_the_same_seed_gives_the_same_placement():

@@ -86,3 +86,10 @@ def test_small_moves_of_terminals_give_small_moves_of_stations(seed):
 def test_thousands_of_stations_are_matched():
     earlier = uniform(2500, 1000, 0)
     assert (match(earlier[::-1] + 0.001, earlier) == np.arange(2500)[::-1]).all()
+
+
+def test_stations_that_were_rounded_to_a_centimetre_stay_where_they_are():
+    zone, backhaul = shapely.box(500, 500, 1300, 1100), Backhaul(600, [[-900, 0]], 590)
+    problem = Problem(uniform(25, 2000, 4), 300, 300.01, keep_out=zone, backhaul=backhaul)
+    earlier = solve(problem).centers_m.round(2)
+    assert travel_m(earlier, solve(replace(problem, previous_m=earlier))) < 1e-4

@@ -12,8 +12,9 @@ from mbsplan.placement.apart import islands, loners
 from mbsplan.placement.budget import Deadline
 from mbsplan.placement.limits import candidates
 from mbsplan.placement.limits.job import Cells, Job
-from mbsplan.placement.limits.layout import room_of
+from mbsplan.placement.limits.layout import groups, room_of
 from mbsplan.placement.limits.program import Program
+from mbsplan.placement.limits.spot import circles_round, nearest_spot
 from mbsplan.placement.limits.zone import KeepOut, edges_of
 from mbsplan.placement.tree import build_tree
 
@@ -52,7 +53,13 @@ def depths(job: Job) -> Ints:
     if (backhaul := job.problem.backhaul) is None:
         return np.ones(len(job.weights), np.int64)
     distance_m = KDTree(backhaul.sites_m).query(job.problem.points_m)[0] / _SLACK
-    beyond = (distance_m - job.reach.bound_m - backhaul.site_range_m) / backhaul.range_m
+    # The ranges were cut for rounding as the radius was, and at both ends.
+    cut_m = job.reach.bound_m - job.problem.radius_m
+    first_m, hop_m = (
+        range_m + cut_m * (2 + range_m / job.problem.radius_m)
+        for range_m in (backhaul.site_range_m, backhaul.range_m)
+    )
+    beyond = (distance_m - job.reach.bound_m - first_m) / hop_m
     return np.asarray(1 + np.ceil(beyond.clip(0, 1e15)), np.int64)
 
 
@@ -119,8 +126,8 @@ class Prover:
         if not (program and self._affords(program.whole_size, _WHOLE_SIZE)):
             if job.method == "exact" and not deadline.limited:
                 raise InputError(
-                    "--method exact cannot prove so large a problem under these limits; "
-                    "add --time-limit, or use --method best"
+                    "--method exact cannot prove this: under these limits the terminals are too "
+                    "many, too dense or too unequal in weight; use --method best"
                 )
             return None
         cost = known if self._values is None else -known / self._unit
@@ -130,7 +137,19 @@ class Prover:
         self._note(answer.bound)
         if answer.bound >= cutoff and answer.cells is None and self._values is not None:
             job.weight_bound = min(job.weight_bound, known)
-        return answer.cells
+        return answer.cells and self._within_radius(answer.cells)
+
+    def _within_radius(self, cells: Cells) -> Cells:
+        """The program's disks are a little too large, and may touch a zone."""
+        job, centers_m = self._job, self._job.zone.nearest_allowed(cells.centers_m)
+        disks = candidates.disks_at(job.tree, cells.centers_m, job.reach.bound_m * _SLACK)
+        for k, own in enumerate(groups(cells.owners, len(disks))):
+            for rows in (disks.members[disks.starts[k] : disks.starts[k + 1]], own):
+                duties = circles_round(job.problem.points_m[rows], job.reach.build_m)
+                if (spot := nearest_spot(centers_m[k], duties, job.zone.edges)) is not None:
+                    centers_m[k] = spot
+                    break
+        return Cells(centers_m, cells.owners)
 
     def _affords(self, size: int, usual: int) -> bool:
         job = self._job

@@ -53,8 +53,7 @@ def improve_cells(job: Job, deadline: Deadline) -> None:
     def search_from(cells: Cells | None, work: float, until: Deadline) -> None:
         if cells is None or count() <= job.cell_bound:
             return
-        allowed = job.zone.nearest_allowed(cells.centers_m)
-        search = Search.from_spots(job, allowed, cells.owners, job.spots(allowed))
+        search = Search.from_spots(job, *cells, job.spots(cells.centers_m))
         if search.serve_all(job.effort * work, until):
             shrink(search, job.cell_bound, job.effort * work, until)
             if search.size <= count():

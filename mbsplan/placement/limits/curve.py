@@ -10,7 +10,7 @@ from mbsplan.placement.limits.bounds import depths
 from mbsplan.placement.limits.draft import cell_weights, cells_of
 from mbsplan.placement.limits.fleet import heat, nobody, seated
 from mbsplan.placement.limits.job import Job
-from mbsplan.placement.limits.network import grow, linked_spots
+from mbsplan.placement.limits.network import grow, growth_disks
 from mbsplan.placement.limits.order import best_first
 from mbsplan.placement.limits.search import MOST_LINKED, Search
 from mbsplan.placement.model import Placement
@@ -23,13 +23,13 @@ _ALL_WORK = 1.5e8
 _LONGEST = 200_000
 
 
-def coverage_curve(job: Job, chosen: Placement, full: Placement | None) -> tuple[float, ...]:
+def coverage_curve(job: Job, chosen: Placement) -> tuple[float, ...]:
     """For 1, 2, ... UAVs, the most that any placement met with served, up to all the weight.
 
-    ``full`` serves everyone. At the size of the fleet the curve gives what ``chosen`` serves.
+    At the size of the fleet the curve gives what ``chosen`` serves.
     """
     problem, count, served = job.problem, len(chosen.centers_m), job.weight(chosen.assignment)
-    fleet = min(problem.max_uavs or count, _LONGEST)
+    full, fleet = job.full, min(problem.max_uavs or count, _LONGEST)
     if chosen.assignment.min() >= 0:
         full, fleet = chosen, count
     length = max(fleet, len(full.centers_m) if full else 0)
@@ -42,7 +42,7 @@ def coverage_curve(job: Job, chosen: Placement, full: Placement | None) -> tuple
     for draft in filter(None, (chosen, full)):
         note(_by_order(job, draft))
     if (backhaul := problem.backhaul) and not job.deadline.passed:
-        disks = job.disks(np.zeros((0, 2)), linked_spots(job, backhaul, chosen.centers_m))
+        disks = growth_disks(job, backhaul, chosen.centers_m)
         onward = np.cumsum(
             cell_weights(job, grow(job, backhaul, disks, cells_of(chosen), length, 1))
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,6 +61,19 @@ def realise(job: Job, cells: Cells, *, rough: bool = False) -> Placement:
     return _draft(job, Cells(*layout.cells()), links)
 
 
+def realise_any(job: Job, options: Sequence[Cells]) -> list[Placement]:
+    """Those that can be spaced and linked. Raises why not if that leaves the job with no plan."""
+    drafts, errors = [], []
+    for cells in options:
+        try:
+            drafts.append(realise(job, cells))
+        except MbsplanError as error:
+            errors.append(error)
+    if not drafts and job.best is None:
+        raise errors[-1]
+    return drafts
+
+
 def _drop_idle(layout: Layout) -> None:
     for station in filter(layout.is_idle, layout.stations()):
         layout.remove(station)
@@ -67,10 +81,8 @@ def _drop_idle(layout: Layout) -> None:
 
 def _centre(layout: Layout) -> None:
     """Move each cell as near the middle of its terminals as its links allow."""
-    apart_m = 3 * layout.problem.spacing_m
     for station in layout.stations():
-        hemmed_in = len(layout.closer_than(layout.centers_m[station], apart_m, [station])) > 2
-        if not (layout.is_idle(station) or hemmed_in):
+        if not (layout.is_idle(station) or layout.is_hemmed_in(station)):
             middle_m = enclosing_circle(layout.problem.points_m[layout.members[station]])[0]
             if (spot := layout.spot(station, middle_m, layout.problem.spacing_m)) is not None:
                 layout.move(station, spot)
@@ -135,13 +147,11 @@ def trimmed(job: Job, draft: Placement, count: int) -> Placement:
 
 
 def offer(job: Job, cells: Cells) -> Placement | None:
-    """Finish the cells and consider them, unless they cannot be spaced or linked."""
-    try:
-        draft = realise(job, cells)
-    except MbsplanError:
-        return None
-    consider(job, draft)
-    return draft
+    """Finish the cells and consider them. Gives the draft before it was cut to the fleet."""
+    for draft in realise_any(job, [cells]):
+        consider(job, draft)
+        return draft
+    return None
 
 
 def consider(job: Job, draft: Placement) -> Placement:

@@ -12,7 +12,7 @@ from mbsplan.placement.model import Placement, Problem
 def finish(problem: Problem, placement: Placement) -> Placement:
     """Raises ``MbsplanError`` if the stations cannot be kept ``spacing_m`` apart."""
     apart_m = max(problem.spacing_m, problem.preferred_spacing_m)
-    if apart_m > 0 and len(close_pairs(placement.centers_m, apart_m)[0]):
+    if problem.limited or (apart_m > 0 and len(close_pairs(placement.centers_m, apart_m)[0])):
         from mbsplan.placement.limits.spacing import spaced
 
         placement = spaced(problem, placement)

@@ -16,10 +16,11 @@ from mbsplan.placement.limits.draft import (
     offer,
     radius_worth,
     realise,
+    realise_any,
     trimmed,
 )
 from mbsplan.placement.limits.job import Cells, Job
-from mbsplan.placement.limits.network import grow, linked_spots
+from mbsplan.placement.limits.network import grow, growth_disks, linked_spots
 from mbsplan.placement.limits.search import MOST_LINKED, Search
 from mbsplan.placement.model import Placement
 
@@ -45,45 +46,35 @@ def nobody(job: Job) -> Cells:
     return Cells(np.zeros((0, 2)), np.full(len(job.weights), -1))
 
 
-def serve_most(
-    job: Job, fleet: int, covers: list[Cells], earlier: Cells | None, deadline: Deadline
-) -> Placement | None:
-    """Leave the best use of the fleet in ``job.best``. Gives the last cover with its links."""
-    starts, full = [], None
-    for cells in covers if earlier is None else [earlier, *covers]:
-        try:
-            full = realise(job, cells, rough=True)
-            starts.append(cells_of(trimmed(job, full, fleet)))
-        except MbsplanError:
-            full = None
-    _improve(job, fleet, _first_drafts(job, fleet, starts), deadline)
-    return full
+def serve_most(job: Job, fleet: int, cover: Cells, deadline: Deadline) -> None:
+    """Leave the best use of the fleet in ``job.best``, and the cover with its links in ``full``."""
+    try:
+        job.full = job.full or realise(job, cover, rough=True)
+        starts = [cells_of(trimmed(job, job.full, fleet))]
+    except MbsplanError:
+        starts = []
+    drafts = _first_drafts(job, fleet, starts)
+    improve(job, fleet, drafts, deadline, Prover(job, fleet))
 
 
 def _first_drafts(job: Job, fleet: int, starts: list[Cells]) -> list[Placement]:
     """Finish greedy starts, and the given ones."""
     if backhaul := job.problem.backhaul:
-        disks = job.disks(np.zeros((0, 2)), linked_spots(job, backhaul, np.zeros((0, 2))))
+        disks = growth_disks(job, backhaul, np.zeros((0, 2)))
         for thrift in _THRIFTS[: 1 if job.deadline.passed else None]:
             starts.append(grow(job, backhaul, disks, nobody(job), fleet, thrift))
     elif job.can_seat(fleet):
         search = seated(job, nobody(job))
         search.fill_up(fleet)
         starts.append(search.centred())
-    drafts, errors = [], []
-    for cells in starts:
-        try:
-            drafts.append(consider(job, realise(job, cells)))
-        except MbsplanError as error:
-            errors.append(error)
-    if job.best is None:
-        raise errors[-1]
-    return drafts
+    return [consider(job, draft) for draft in realise_any(job, starts)]
 
 
-def _improve(job: Job, fleet: int, drafts: list[Placement], deadline: Deadline) -> None:
-    """Improve on the drafts, and bound the weight that the fleet can serve."""
-    backhaul, prover = job.problem.backhaul, Prover(job, fleet)
+def improve(
+    job: Job, fleet: int, drafts: list[Placement], deadline: Deadline, prover: Prover | None = None
+) -> None:
+    """Anneal from the drafts, and have the prover bound the weight that the fleet can serve."""
+    backhaul = job.problem.backhaul
     drafts = sorted(drafts, key=lambda draft: cost(job, draft))
     if not (drafts and job.can_seat(fleet)) or (backhaul and fleet > MOST_LINKED):
         return
@@ -97,15 +88,22 @@ def _improve(job: Job, fleet: int, drafts: list[Placement], deadline: Deadline) 
         hot = heat(job) * (1.0, 0.5, 1.5)[number % 3]
         work = job.effort * _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
         offer(job, _annealed(job, fleet, start, work, hot, deadline))
-        if number == 0 and not job.is_most(job.best.assignment):
+        if prover and number == 0 and not job.is_most(job.best.assignment):
             prover.relax(deadline.share(0.3))
-        if number == _ROUNDS - 1 and not job.is_most(job.best.assignment):
-            found = prover.branch(job.weight(job.best.assignment), deadline.share(0.7))
-            if found:
-                found = Cells(job.zone.nearest_allowed(found.centers_m), found.owners)
-                search = Search.from_spots(job, *found, job.spots(found[0]), value=job.worth)
-                search.anneal(_ROUND_WORK / 20, 0.0, deadline)
-                offer(job, search.centred())
+        if prover and number == _ROUNDS - 1:
+            _prove(job, prover, deadline.share(0.7))
+
+
+def _prove(job: Job, prover: Prover, deadline: Deadline) -> None:
+    """Branch and bound, again for as long as it turns up something better."""
+    known = -math.inf
+    while job.best and not job.is_most(job.best.assignment):
+        before, known = known, job.weight(job.best.assignment)
+        if known <= before or (found := prover.branch(known, deadline)) is None:
+            return
+        search = Search.from_spots(job, *found, job.spots(found.centers_m), value=job.worth)
+        search.anneal(_ROUND_WORK / 20, 0.0, deadline)
+        offer(job, search.centred())
 
 
 def _annealed(

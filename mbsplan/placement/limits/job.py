@@ -53,6 +53,10 @@ class Job:
     """No such cells are fewer."""
     weight_bound: float = np.inf
     """The fleet serves no more than this."""
+    full: Placement | None = None
+    """A placement that serves everyone, though perhaps with more UAVs than the fleet has."""
+    fresh: Placement | None = None
+    """The best placement that takes no account of an earlier plan, once its search has ended."""
     best: Placement | None = None
     """The best placement so far that keeps every limit."""
 

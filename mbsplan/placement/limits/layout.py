@@ -35,6 +35,8 @@ class Layout:
         self.hops: dict[tuple[int, int], int] = {}
         """For each link, by its ends in order: more than one while its relays are not laid."""
         self.gone: set[int] = set()
+        self.margin_m = 0.0
+        """Spots are this far within the radius, and twice as far within a link's range."""
         self.effort = 0
         """How many spots have been looked for; one among neighbours counts as several."""
         self._side_m = 3 * max(problem.spacing_m, problem.preferred_spacing_m) or math.inf
@@ -141,6 +143,10 @@ class Layout:
             if other not in but and math.dist(self.centers_m[other], spot_m) < apart_m
         ]
 
+    def is_hemmed_in(self, station: int) -> bool:
+        near_m = 2 * self.problem.spacing_m
+        return near_m > 0 and len(self.closer_than(self.centers_m[station], near_m, [station])) > 2
+
     def spot(
         self,
         station: int,
@@ -152,10 +158,14 @@ class Layout:
     ) -> Floats | None:
         """The spot nearest the target at which the station keeps its terminals and its links."""
         self.effort += 1
-        duties = circles_round(self.problem.points_m[self.members[station]], self.problem.radius_m)
+        points_m, margin_m = self.problem.points_m[self.members[station]], self.margin_m
+        duties = circles_round(points_m, self.problem.radius_m - margin_m)
         if linked and self.links[station]:
             hops = [
-                (*self.position(other), self.reach_m(station, other) * (1 - SAFE) or SAFE)
+                (
+                    *self.position(other),
+                    max(SAFE, self.reach_m(station, other) * (1 - SAFE) - 2 * margin_m),
+                )
                 for other in sorted(self.links[station])
             ]
             duties = np.concatenate([duties, hops])

@@ -20,27 +20,39 @@ from mbsplan.placement.model import Backhaul, Placement
 _ROUNDS = 6
 _ROUND_WORK = 4e7
 _SPOTS_PER_STATION = 60
+_GROWTH_ENTRIES = 700_000
+
+
+def _inward(job: Job, nodes_m: Floats, most: int) -> Floats:
+    """For some terminals, the nearest among them, the spot in range that is nearest a node."""
+    from scipy.spatial import KDTree
+
+    points_m, radius_m = job.problem.points_m, job.problem.radius_m
+    distance_m, node = KDTree(nodes_m).query(points_m)
+    rows = np.argsort(distance_m, kind="stable")[:: len(points_m) // most + 1]
+    share = radius_m / distance_m[rows, None].clip(radius_m)
+    spots_m = points_m[rows] + share * (nodes_m[node[rows]] - points_m[rows])
+    return np.asarray(spots_m[job.zone.allows(spots_m)])
+
+
+def growth_disks(job: Job, backhaul: Backhaul, centers_m: Floats) -> Disks:
+    """Few enough candidates that ``grow`` can weigh them all at every step."""
+    spots_m = linked_spots(job, backhaul, centers_m)
+    stride = int(len(spots_m) * (job.disk_size + 10) / _GROWTH_ENTRIES) + 1
+    return job.disks(_inward(job, backhaul.sites_m, 50), spots_m[::stride])
 
 
 def linked_spots(job: Job, backhaul: Backhaul, centers_m: Floats) -> Floats:
     """The usual candidates, and others that give up terminals in order to be nearer a link."""
-    from scipy.spatial import KDTree
-
-    most = job.most_disks // 4
-    nodes_m = np.concatenate([backhaul.sites_m, centers_m])
-    points_m = job.problem.points_m
-    distance_m, node = KDTree(nodes_m).query(points_m)
-    rows = np.argsort(distance_m, kind="stable")[:: len(points_m) // most + 1]
-    rows = rows[distance_m[rows] > job.problem.radius_m]
-    way = (nodes_m[node[rows]] - points_m[rows]) / distance_m[rows, None]
-    inward_m = points_m[rows] + way * job.problem.radius_m
-
+    most, nodes_m = job.most_disks // 4, np.concatenate([backhaul.sites_m, centers_m])
     count = min(most, _SPOTS_PER_STATION * len(nodes_m))
     node, angle = job.rng.integers(len(nodes_m), size=count), job.rng.uniform(0, 2 * np.pi, count)
     hop_m = np.where(node < len(backhaul.sites_m), backhaul.site_range_m, backhaul.range_m)
     ring_m = nodes_m[node] + (hop_m * (1 - SAFE) * np.array([np.cos(angle), np.sin(angle)])).T
-    extra_m = np.concatenate([backhaul.sites_m, inward_m, ring_m, job.scattered(centers_m, count)])
-    return np.concatenate([job.spots(centers_m), extra_m[job.zone.allows(extra_m)]])
+    extra_m = np.concatenate([backhaul.sites_m, ring_m, job.scattered(centers_m, count)])
+    return np.concatenate(
+        [job.spots(centers_m), _inward(job, nodes_m, most), extra_m[job.zone.allows(extra_m)]]
+    )
 
 
 def improve_network(job: Job, backhaul: Backhaul, draft: Placement, deadline: Deadline) -> None:

@@ -2,33 +2,62 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import counted
+from mbsplan.errors import MbsplanError, counted
 from mbsplan.placement.budget import Deadline
 from mbsplan.placement.coverage import by_row, nearest
 from mbsplan.placement.limits import candidates
-from mbsplan.placement.limits.draft import NEW_UAV_RADII
+from mbsplan.placement.limits.draft import NEW_UAV_RADII, cells_of, consider, realise, realise_any
+from mbsplan.placement.limits.fleet import improve
 from mbsplan.placement.limits.job import Cells, Job
 from mbsplan.placement.limits.layout import groups
+from mbsplan.placement.limits.matching import match
 from mbsplan.placement.limits.search import Search
 from mbsplan.placement.limits.spot import circles_round, nearest_spot
+from mbsplan.placement.model import Placement
 
+_STRETCHES = (0.5, 0.25, 0.1, 0.03, 0.001)
+"""In radii beyond the edge. The last only makes up for rounding."""
 _TRIES = 8
 _PASSES = ((4.0, 1e5), (12.0, 1e6), (40.0, 3e6))
 """What moving a radius costs, in terminals, and each try's work. Long tries must stray less."""
 _ALL_WORK = 2e8
 
 
-def earlier_cells(job: Job, previous_m: Floats) -> Cells:
+def replan(job: Job, previous_m: Floats, fresh: Placement, deadline: Deadline) -> Placement:
+    """``fresh`` is the fallback, and shows how much a short fleet should serve."""
+    options, fleet = [cells_of(fresh)], job.problem.max_uavs
+    if len(previous_m) and job.can_seat(len(previous_m)):
+        if fleet and fresh.assignment.min() < 0:
+            options.append(_earlier_cells(job, previous_m, _STRETCHES[-1:]))
+            with contextlib.suppress(MbsplanError):
+                kept = consider(job, realise(job, options[-1]))
+                if job.weight(kept.assignment) >= job.weight(fresh.assignment) * (1 - 1e-12):
+                    return kept
+        stretched = _earlier_cells(job, previous_m, _STRETCHES)
+        options.append(_mended(job, previous_m, stretched, deadline.share(0.5)))
+    consider(job, replace(fresh, previous=tuple(match(fresh.centers_m, previous_m).tolist())))
+    drafts = [consider(job, draft) for draft in realise_any(job, options)]
+    assert job.best is not None
+    if fleet and job.best.assignment.min() < 0:
+        improve(job, fleet, drafts, deadline)
+    return job.best
+
+
+def _earlier_cells(job: Job, previous_m: Floats, stretches: Sequence[float]) -> Cells:
     """The earlier stations, each moved if it can thereby take in those just beyond its edge."""
     problem, centers_m = job.problem, job.zone.nearest_allowed(previous_m)
     closest = by_row(job.tree, nearest(job.tree, centers_m, 1.5 * problem.radius_m)[0])
     distance_m = np.where(closest < 0, np.inf, np.hypot(*(problem.points_m - centers_m[closest]).T))
     covered = distance_m <= job.reach.accept_m
     for station, rows in enumerate(groups(closest, len(centers_m))):
-        for extra in (0.5, 0.25, 0.1, 0.03, 0.001):
+        for extra in stretches:
             wanted = rows[distance_m[rows] <= (1 + extra) * problem.radius_m]
             if covered[wanted].all():
                 break
@@ -39,7 +68,7 @@ def earlier_cells(job: Job, previous_m: Floats) -> Cells:
     return Search(job, disks, len(centers_m), np.where(covered, closest, -1)).stations()
 
 
-def mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Cells:
+def _mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Cells:
     """Serve everyone. With backhaul, stations that serve nobody stay on as possible relays."""
     problem = job.problem
     nudged_m = candidates.nudged(job.tree, start.centers_m, problem.radius_m, job.most_disks // 4)
@@ -61,7 +90,10 @@ def mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Ce
             for slot in reversed(new):
                 if search.seats[slot] >= 0 and search.work < end and not deadline.passed:
                     job.progress(f"replanning: {counted(search.size, 'UAV')}")
-                    _do_without(search, slot, cap_m, job.effort * work, deadline)
+                    over = search.size > (problem.max_uavs or np.inf)
+                    _do_without(
+                        search, slot, np.inf if over else cap_m, job.effort * work, deadline
+                    )
     _ground_needless(search)
     centers_m, owners = search.stations()
     if problem.backhaul:

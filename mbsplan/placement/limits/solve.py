@@ -7,21 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsplan.arrays import Bools
+from mbsplan.arrays import Bools, Floats
 from mbsplan.errors import MbsplanError
 from mbsplan.placement.budget import Deadline
 from mbsplan.placement.cover import cover
 from mbsplan.placement.coverage import Reach
-from mbsplan.placement.limits import fleet as short
 from mbsplan.placement.limits.bounds import count_bound
 from mbsplan.placement.limits.cells import first_cells, improve_cells
 from mbsplan.placement.limits.curve import coverage_curve
-from mbsplan.placement.limits.draft import consider, realise
-from mbsplan.placement.limits.job import Cells, Job
+from mbsplan.placement.limits.draft import offer
+from mbsplan.placement.limits.fleet import serve_most
+from mbsplan.placement.limits.job import Job
 from mbsplan.placement.limits.layout import loads_of
 from mbsplan.placement.limits.network import improve_network
 from mbsplan.placement.limits.reasons import screen
-from mbsplan.placement.limits.replan import earlier_cells, mended
+from mbsplan.placement.limits.replan import replan
 from mbsplan.placement.model import Placement, Problem
 from mbsplan.progress import Progress, silent
 
@@ -58,10 +58,10 @@ def solve_limited(
         plain,
     )
     try:
-        best = replace(_run(job), interrupted=plain.interrupted)
+        best = replace(_run(job, problem.previous_m), interrupted=plain.interrupted)
     except KeyboardInterrupt:
         job.deadline, job.progress = Deadline.after(0), silent
-        best = replace(_run(job), interrupted=True)
+        best = replace(_run(job, problem.previous_m), interrupted=True)
 
     bound = count_bound(job)
     if best.assignment.min() >= 0:
@@ -75,7 +75,7 @@ def solve_limited(
 
 
 def _narrowed(problem: Problem, servable: Bools) -> Problem:
-    """Only the servable terminals, and no capacity that their weights cannot add up to."""
+    """The servable terminals, the capacity cut to what they can add up to, no earlier plan."""
     weights, capacity = loads_of(problem)[servable], problem.capacity
     if capacity is not None and capacity >= weights.sum():
         capacity = None
@@ -85,7 +85,8 @@ def _narrowed(problem: Problem, servable: Bools) -> Problem:
             if not (weights % step).any():
                 capacity = math.floor(capacity / step * (1 + 1e-14)) * step
                 break
-    return replace(problem, points_m=problem.points_m[servable], weights=weights, capacity=capacity)
+    points_m = problem.points_m[servable]
+    return replace(problem, points_m=points_m, weights=weights, capacity=capacity, previous_m=None)
 
 
 def _plain_cover(
@@ -104,45 +105,34 @@ def _plain_cover(
     return cover(bare, method, seed, deadline.left_s / 3 if deadline.limited else None, progress)
 
 
-def _run(job: Job) -> Placement:
+def _run(job: Job, previous_m: Floats | None) -> Placement:
     """Run again after the deadline, this finishes quickly from what the job already holds."""
-    problem, fleet = job.problem, job.problem.max_uavs or math.inf
+    if job.fresh is None:
+        job.fresh = _afresh(job, job.deadline.share(1.0 if previous_m is None else 0.6))
+    best = job.fresh
+    if previous_m is not None:
+        if job.problem.previous_m is None:
+            job.problem, job.best = replace(job.problem, previous_m=previous_m), None
+        best = replan(job, previous_m, job.fresh, job.deadline.share(0.85))
+    if job.problem.max_uavs is None:
+        return best
+    return replace(best, coverage_curve=coverage_curve(job, best))
+
+
+def _afresh(job: Job, deadline: Deadline) -> Placement:
+    problem, fleet = job.problem, job.problem.max_uavs
     job.progress("placing under the limits")
     job.cells = job.cells or first_cells(job)
-    if count_bound(job) <= fleet:
-        more = problem.max_uavs or problem.backhaul or problem.previous_m is not None
-        improve_cells(job, job.deadline.share(0.4 if more else 1.0))
-
-    covers, earlier = [job.cells], None
-    previous_m = problem.previous_m
-    if previous_m is not None and len(previous_m) and job.can_seat(len(previous_m)):
-        earlier = earlier_cells(job, previous_m)
-        covers.insert(0, mended(job, previous_m, earlier, job.deadline.share(0.5)))
-    if count_bound(job) <= fleet:
-        _serve_all(job, covers)
-    if problem.max_uavs is None:
-        assert job.best is not None
-        return job.best
-
-    full = job.best
-    if full is None or full.assignment.min() < 0:
-        full = short.serve_most(job, problem.max_uavs, covers, earlier, job.deadline.share(0.85))
-    assert job.best is not None
-    return replace(job.best, coverage_curve=coverage_curve(job, job.best, full))
-
-
-def _serve_all(job: Job, covers: list[Cells]) -> None:
-    problem, drafts, errors = job.problem, [], []
-    for cells in covers:
+    if count_bound(job) <= (fleet or math.inf):
+        improve_cells(job, deadline.share(0.4 if fleet or problem.backhaul else 1.0))
         try:
-            drafts.append(realise(job, cells))
-            consider(job, drafts[-1])
-        except MbsplanError as error:
-            errors.append(error)
-    if not drafts and problem.max_uavs is None:
-        raise errors[-1]
-    # A replanned network is searched afresh only if the fleet cannot hold it.
-    settled = problem.previous_m is not None and job.best and job.best.assignment.min() >= 0
-    if problem.backhaul and drafts and not settled:
-        share = 0.5 if problem.max_uavs else 1.0
-        improve_network(job, problem.backhaul, drafts[-1], job.deadline.share(share))
+            job.full = job.full or offer(job, job.cells)
+        except MbsplanError:
+            if fleet is None:
+                raise
+        if problem.backhaul and job.full:
+            improve_network(job, problem.backhaul, job.full, deadline.share(0.5 if fleet else 1.0))
+    if fleet and (job.best is None or job.best.assignment.min() < 0):
+        serve_most(job, fleet, job.cells, deadline.share(0.85))
+    assert job.best is not None
+    return job.best

@@ -42,9 +42,37 @@ def spaced(problem: Problem, placement: Placement) -> Placement:
                 _part(layout, [station for station in pair if station not in unmoved], apart_m)
                 if layout.effort > until:
                     break
+    _ease(layout, unmoved)
     centers_m, assignment = layout.cells()
     optimal = placement.optimal and len(centers_m) <= len(placement.centers_m)
     return replace(placement, centers_m=centers_m, assignment=assignment, optimal=optimal)
+
+
+def _ease(layout: Layout, unmoved: Collection[int]) -> None:
+    """Step back from each limit by as much as the radius was cut for rounding, if there is room.
+
+    A station that has been rounded then still keeps the limits, so replanning leaves it alone.
+    """
+    problem = layout.problem
+    margin_m = min((problem.bound_radius_m or 0) - problem.radius_m, 1e-3 * problem.radius_m)
+    if margin_m <= 0:
+        return
+    layout.margin_m, apart_m = margin_m, problem.spacing_m and problem.spacing_m + 2 * margin_m
+    if layout.zone:
+        layout.zone = KeepOut(
+            problem.keep_out.buffer(margin_m, join_style="mitre"), problem.radius_m
+        )
+    waiting = [s for s in layout.stations() if s not in unmoved and not layout.is_hemmed_in(s)]
+
+    def stays(station: int) -> bool:
+        spot = layout.spot(station, layout.centers_m[station], apart_m)
+        if spot is None or math.dist(spot, layout.centers_m[station]) > 50 * margin_m:
+            return True
+        layout.move(station, spot)
+        return False
+
+    for _ in range(2):
+        waiting = list(filter(stays, waiting))
 
 
 def _crowded(problem: Problem) -> MbsplanError:
