@@ -84,4 +84,5 @@ def _places(plan: Plan) -> Iterator[tuple[float, float]]:
     yield from ((item.lat, item.lon) for uav in plan.uavs for item in uav.mission)
     for fence in {uav.fence for uav in plan.uavs}:
         yield from (corner for ring in (fence.boundary, *fence.polygons) for corner in ring)
-        yield from ((circle.lat, circle.lon) for circle in fence.circles)
+        circles = filter(None, (fence.boundary_circle, *fence.circles))
+        yield from ((circle.lat, circle.lon) for circle in circles)

@@ -60,7 +60,8 @@ def _item(number: int, item: MissionItem) -> dict[str, Any]:
 
 
 def _geofence(fence: Fence) -> dict[str, Any]:
-    rings = [(fence.boundary, True), *((ring, False) for ring in fence.polygons)]
+    outer = fence.boundary_circle
+    rings = [(() if outer else fence.boundary, True), *((ring, False) for ring in fence.polygons)]
     return {
         "version": 2,
         "polygons": [
@@ -69,9 +70,9 @@ def _geofence(fence: Fence) -> dict[str, Any]:
         "circles": [
             {
                 "version": 1,
-                "inclusion": False,
+                "inclusion": circle is outer,
                 "circle": {"center": [circle.lat, circle.lon], "radius": circle.radius_m},
             }
-            for circle in fence.circles
+            for circle in filter(None, (outer, *fence.circles))
         ],
     }

@@ -16,7 +16,8 @@ from mbsplan.fleet.results import log
 from mbsplan.flight.items import Mission
 from mbsplan.flight.path import Path, trace
 from mbsplan.flight.plan import Plan, Uav
-from mbsplan.flight.safety import require_safe, service_warnings
+from mbsplan.flight.safety import require_safe
+from mbsplan.flight.service import service_warnings
 from mbsplan.flight.timing import flight_times
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.position import LatLon

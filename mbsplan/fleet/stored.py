@@ -54,8 +54,11 @@ def fence_items(fence: Fence) -> Mission:
         return MissionItem(command, Frame.AMSL, (size, 0.0, 0.0, 0.0), to_e7(lat), to_e7(lon))
 
     inside, outside = FenceCommand.INCLUSION_VERTEX, FenceCommand.EXCLUSION_VERTEX
+    outer = [item(inside, len(fence.boundary), *corner) for corner in fence.boundary]
+    if circle := fence.boundary_circle:
+        outer = [item(FenceCommand.INCLUSION_CIRCLE, circle.radius_m, circle.lat, circle.lon)]
     return (
-        *(item(inside, len(fence.boundary), *corner) for corner in fence.boundary),
+        *outer,
         *(item(outside, len(ring), *at) for ring in fence.polygons for at in ring),
         *(item(FenceCommand.EXCLUSION_CIRCLE, c.radius_m, c.lat, c.lon) for c in fence.circles),
     )

@@ -7,6 +7,7 @@ with a boundary drawn closer and closer round its path until few enough zones re
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import shapely
 from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError
 from mbsplan.flight import zones
-from mbsplan.flight.items import MAX_FENCE_ITEMS, Circle, Fence
+from mbsplan.flight.items import MAX_FENCE_ITEMS, Circle, Fence, crosses_date_line
 from mbsplan.flight.region import Region
 from mbsplan.flight.scenario import FENCE_CLEARANCE_M, Scenario
 from mbsplan.flight.traffic import as_shape
@@ -39,12 +40,12 @@ def fences(scenario: Scenario, region: Region, ways: dict[str, Floats]) -> list[
     fencer = _Fencer(scenario, region)
     shapes = {name: as_shape(way_m) for name, way_m in ways.items()}
     everyone = shapely.GeometryCollection(list(shapes.values()))
-    wholes = list(fencer.wide_boundaries(everyone))
-    if shared := fencer.first_fit(wholes, everyone):
+    whole = fencer.wide_boundary(everyone)
+    if shared := fencer.first_fit([whole], everyone):
         return [shared] * len(ways)
     result = []
     for name, shape in shapes.items():
-        if not (fence := fencer.first_fit([wholes[0], *fencer.tight_boundaries(shape)], shape)):
+        if not (fence := fencer.first_fit([whole, *fencer.tight_boundaries(shape)], shape)):
             raise MbsplanError(
                 f"no fence of {MAX_FENCE_ITEMS} points shuts out the no-fly zones along {name}'s "
                 "path; merge or simplify the zones, or raise --no-fly-buffer"
@@ -56,17 +57,12 @@ def fences(scenario: Scenario, region: Region, ways: dict[str, Floats]) -> list[
 class _Fencer:
     def __init__(self, scenario: Scenario, region: Region) -> None:
         self._buffer_m, self._region = scenario.no_fly_buffer_m, region
-        self._areas = zones.polygons(zones.merged(scenario.no_fly, region.frame))
+        barred = zones.merged(scenario.no_fly, region.frame)
+        self._areas = zones.polygons(barred.difference(zones.date_line(region.frame)))
         self._drawings: dict[Any, list[_Drawing]] = {}
 
-    def wide_boundaries(self, paths: Any) -> Iterator[Any]:
-        """A rectangle; and near a pole, where its edges bow too far, a circle round the pole."""
-        yield _box(paths, _BOUNDARY_MARGIN_M + 2 * self._bow_m(paths, _BOUNDARY_MARGIN_M))
-        frame = self._region.frame
-        if abs(frame.lat) > 85:
-            pole_m = frame.to_local(np.copysign(90, frame.lat), 0)[0]
-            reach_m = np.hypot(*(shapely.get_coordinates(paths) - pole_m).T).max()
-            yield shapely.Point(pole_m).buffer(reach_m + _BOUNDARY_MARGIN_M, quad_segs=2)
+    def wide_boundary(self, paths: Any) -> Any:
+        return _box(paths, _BOUNDARY_MARGIN_M + 2 * self._bow_m(paths, _BOUNDARY_MARGIN_M))
 
     def tight_boundaries(self, path: Any) -> Iterator[Any]:
         yield _box(path, _BOUNDARY_MARGIN_M)
@@ -80,8 +76,13 @@ class _Fencer:
 
     def _fit(self, boundary: Any, paths: Any) -> Fence | None:
         """The truest fence with this boundary that fits, and that keeps clear of the paths."""
-        outer = self._ring(boundary)
-        inside, room = zones.fence_area(outer, self._region.frame), MAX_FENCE_ITEMS - len(outer)
+        outer = Fence(self._ring(boundary))
+        inside = zones.fence_area(outer.boundary, self._region.frame)
+        if crosses_date_line(outer.boundary):
+            circle = self._circle_round(boundary)
+            inside = zones.circle_area(circle, self._region.frame, 0.99)
+            outer = Fence(self._ring(inside.simplify(circle.radius_m / 300)), (), (), circle)
+        room = MAX_FENCE_ITEMS - outer.item_count
         if room < 0 or not inside.covers(paths) or inside.boundary.distance(paths) < _CLEARANCE_M:
             return None
         near = [area for area in self._areas if area.intersects(inside)]
@@ -90,7 +91,8 @@ class _Fencer:
             pieces = [piece for area in areas for piece in _without_holes(area, paths)]
             if (drawn := self._draw(pieces, room, paths)) is not None:
                 circles = tuple(shape for shape in drawn if isinstance(shape, Circle))
-                return Fence(outer, tuple(x for x in drawn if not isinstance(x, Circle)), circles)
+                rings = tuple(shape for shape in drawn if not isinstance(shape, Circle))
+                return replace(outer, polygons=rings, circles=circles)
         return None
 
     def _draw(self, pieces: list[Any], room: int, paths: Any) -> list[Ring | Circle] | None:
@@ -132,13 +134,17 @@ class _Fencer:
         for outline in outlines:
             if 3 < len(outline.exterior.coords) <= MAX_FENCE_ITEMS:
                 covers = zones.fence_area(ring := self._ring(outline), self._region.frame)
-                if core.is_empty or covers.covers(core):
+                if (core.is_empty or covers.covers(core)) and not crosses_date_line(ring):
                     yield _Drawing(len(ring), covers, ring)
-        middle = shapely.minimum_bounding_circle(piece).centroid
-        # The autopilot's earth is a sphere, which is off by up to 0.7% either way.
-        radius_m = float(np.ceil(1.01 * shapely.minimum_bounding_radius(piece)))
+        circle = self._circle_round(piece)
+        yield _Drawing(1, zones.circle_area(circle, self._region.frame, 1.01), circle)
+
+    def _circle_round(self, shape: Any) -> Circle:
+        """The autopilot's earth is a sphere, so its circles may be 0.7% off either way."""
+        middle = shapely.minimum_bounding_circle(shape).centroid
         place = self._region.position(np.array(middle.coords[0]))
-        yield _Drawing(1, middle.buffer(1.01 * radius_m), Circle(place.lat, place.lon, radius_m))
+        radius_m = np.ceil(1.01 * shapely.minimum_bounding_radius(shape))
+        return Circle(place.lat, place.lon, float(radius_m))
 
     def _bow_m(self, shape: Any, margin_m: float = 0.0) -> float:
         """How far an edge as long as the shape, straight in degrees, may bow in metres."""

@@ -68,12 +68,20 @@ class Circle:
 
 @dataclass(frozen=True)
 class Fence:
-    """Stay inside ``boundary`` and outside all the rest."""
+    """Stay inside ``boundary`` and outside the ``polygons`` and ``circles``."""
 
     boundary: Ring
     polygons: tuple[Ring, ...] = ()
     circles: tuple[Circle, ...] = ()
+    boundary_circle: Circle | None = None
+    """The autopilot's polygons fail across the date line. There it gets this circle instead, of
+    which ``boundary`` is only a drawing."""
 
     @property
     def item_count(self) -> int:
-        return len(self.boundary) + sum(map(len, self.polygons)) + len(self.circles)
+        outer = 1 if self.boundary_circle else len(self.boundary)
+        return outer + sum(map(len, self.polygons)) + len(self.circles)
+
+
+def crosses_date_line(ring: Ring) -> bool:
+    return any(abs(a[1] - b[1]) > 180 for a, b in zip(ring, ring[1:] + ring[:1], strict=True))

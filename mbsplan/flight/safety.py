@@ -12,16 +12,13 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError, counted, listing
 from mbsplan.flight import zones
 from mbsplan.flight.ground import Ground
-from mbsplan.flight.items import MAX_FENCE_ITEMS, MAX_MISSION_ITEMS, Mission
+from mbsplan.flight.items import MAX_FENCE_ITEMS, MAX_MISSION_ITEMS, Mission, crosses_date_line
 from mbsplan.flight.path import Path, Unjudgeable, trace
 from mbsplan.flight.plan import Check, Plan, Uav
 from mbsplan.flight.scenario import FENCE_CLEARANCE_M, TRACKING_ERROR_M
-from mbsplan.flight.service import service_warnings
 from mbsplan.flight.swept import return_start, segment_distances_m, swept_segments
 from mbsplan.flight.timing import flight_times
 from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
-
-__all__ = ["check_missions", "require_safe", "service_warnings"]
 
 _ON_PAD_M = 1.0
 _ROUNDING_M = 0.03
@@ -205,11 +202,15 @@ def _no_fly(plan: Plan, flights: list[_Flight], frame: LocalFrame) -> Check:
 def _fence(flights: list[_Flight], frame: LocalFrame) -> Check:
     least_m, faults = np.inf, []
     for fence in dict.fromkeys(flight.uav.fence for flight in flights):
-        barred = [zones.fence_area(ring, frame) for ring in fence.polygons] + [
-            shapely.Point(frame.to_local(c.lat, c.lon)[0]).buffer(c.radius_m, quad_segs=64)
-            for c in fence.circles
-        ]
-        free = zones.fence_area(fence.boundary, frame).difference(shapely.union_all(barred))
+        rings, outer = list(fence.polygons), fence.boundary_circle
+        barred = [zones.fence_area(ring, frame) for ring in rings]
+        barred += [zones.circle_area(circle, frame) for circle in fence.circles]
+        inner = (
+            zones.circle_area(outer, frame) if outer else zones.fence_area(fence.boundary, frame)
+        )
+        free = inner.difference(shapely.union_all([shapely.Polygon(), *barred]))
+        if any(map(crosses_date_line, rings if outer else [*rings, fence.boundary])):
+            faults.append("the autopilot cannot keep a polygon across the date line; plan again")
         for flight in (flight for flight in flights if flight.uav.fence == fence):
             shapes = zones.footprints(flight.segments_m)
             inside = shapely.covers(free, shapes).all()

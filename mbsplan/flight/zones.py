@@ -9,7 +9,8 @@ import numpy as np
 import shapely
 
 from mbsplan.arrays import Floats
-from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame
+from mbsplan.flight.items import Circle
+from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
 from mbsplan.geo.position import Ring, Zone
 
 _STEP_DEG = 0.01
@@ -63,11 +64,11 @@ def merged(zones: Sequence[Zone], frame: LocalFrame) -> Any:
     return shapely.union_all([shapely.Polygon(), *(outline(zone, frame) for zone in zones)])
 
 
-def grown(area: Any, distance_m: float) -> Any:
-    """An area that holds everything within ``distance_m`` of the given one, and little more."""
+def grown(area: Any, reach_m: float) -> Any:
+    """An area that holds everything within ``reach_m`` of the given one, and little more."""
     # A buffer's arcs are chords, and it may smooth its input by a hundredth of the distance.
-    slack_m = 0.005 * distance_m
-    return area.simplify(slack_m).buffer(1.03 * distance_m, quad_segs=8)
+    slack_m = 0.005 * reach_m
+    return area.simplify(slack_m).buffer(1.03 * reach_m, quad_segs=8)
 
 
 def footprints(segments_m: Floats) -> Any:
@@ -80,3 +81,18 @@ def footprints(segments_m: Floats) -> Any:
 def fence_area(ring: Ring, frame: LocalFrame) -> Any:
     """A fence polygon in metres."""
     return _ring(ring, frame)
+
+
+def circle_area(circle: Circle, frame: LocalFrame, scale: float = 1.0) -> Any:
+    middle = shapely.Point(frame.to_local(circle.lat, circle.lon)[0])
+    return middle.buffer(scale * circle.radius_m, quad_segs=64)
+
+
+def date_line(frame: LocalFrame) -> Any:
+    """A thin strip along the 180th meridian, where that is in view."""
+    lat = (frame.lat + np.linspace(-_VIEW_DEG, _VIEW_DEG, 2001)).clip(-90, 90)
+    lon = np.full(len(lat), 180.0)
+    near = distance_m(frame.lat, frame.lon, lat, lon) < 2 * MAX_EXTENT_M
+    if near.sum() < 2:
+        return shapely.Polygon()
+    return shapely.LineString(frame.to_local(lat[near], lon[near])).buffer(0.1, quad_segs=1)

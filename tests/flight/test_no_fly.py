@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 import shapely
 from flight_cases import corners_m, least_gap_m, metres, scenario, square, zone
 from scipy.sparse.csgraph import dijkstra
 
-from mbsplan import MbsplanError, make_plan
+from mbsplan import MbsplanError, make_plan, save_plan, verify
 from mbsplan.flight.maze import Maze, length_m
 
 
@@ -98,3 +100,18 @@ def test_ways_are_as_short_as_the_full_visibility_graph(seed):
     _, way = Maze(walls).way(ends[0], ends[1:], np.zeros(1))
     assert not shapely.LineString(way).intersects(walls)
     assert 0 <= length_m(way) - dijkstra(lengths, indices=0)[1] < 100
+
+
+@pytest.mark.parametrize("simulator", ["builtin", "ardupilot"])
+def test_a_fence_at_the_date_line_can_be_flown(simulator, request, tmp_path):
+    if simulator == "ardupilot":
+        request.getfixturevalue("arducopter")
+    origin, options = (-17, 180), {"altitude_m": 30, "service_time_s": 5}
+    zones = [zone(square(-30, 30, 30, 60), origin=origin)]
+    plan = make_plan(scenario([(50, 0)], [(-50, 0)], origin, no_fly=zones, **options))
+    save_plan(plan, tmp_path)
+    fence = json.loads((tmp_path / "uav-01.plan").read_text())["geoFence"]
+    assert [circle["inclusion"] for circle in fence["circles"]] == [True]
+    sides = [{lon > 0 for _, lon in polygon["polygon"]} for polygon in fence["polygons"]]
+    assert sides in ([{True}, {False}], [{False}, {True}])
+    assert verify(tmp_path, simulator=simulator).passed
