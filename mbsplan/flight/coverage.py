@@ -62,6 +62,11 @@ def cover_region(scenario: Scenario, region: Region, progress: Progress) -> Cove
     assignment, lost = _serve(scenario, link, places, placement)
     ids = _ids(scenario, placement)
     stations = tuple(_stations(scenario, link, placement, places, ids, assignment))
+    cut_off, notes = any(map(len, lost.values())), list(link.warnings)
+    if cut_off and placement.coverage_curve:
+        notes.append("the coverage by number of UAVs is for flat ground; the terrain lowers it")
+    if placement.interrupted:
+        notes.append("the search was interrupted, so this is the best placement found until then")
     order = np.argsort(ids)
     spiral = np.empty((0, 2)) if placement.spiral_m is None else placement.spiral_m
     return Coverage(
@@ -75,11 +80,11 @@ def cover_region(scenario: Scenario, region: Region, progress: Progress) -> Cove
             if len(rows)
         ),
         placement.lower_bound,
-        placement.optimal,
+        placement.optimal and not cut_off,
         tuple(map(tuple, np.transpose(region.frame.to_wgs84(spiral)).round(7).tolist())),
         placement.coverage_curve,
         tuple(sorted({earlier.id for earlier in scenario.previous} - set(ids))),
-        (*link.warnings, *["The search was interrupted."] * placement.interrupted),
+        tuple(notes),
     )
 
 

@@ -54,6 +54,7 @@ def test_a_terminal_behind_a_ridge_is_never_counted():
     ]
     assert plan.coverage.assignment.tolist() == [0, -1, 0]
     assert plan.stations[0].terminal_count == 2
+    assert not plan.coverage.optimal
 
 
 def test_a_terminal_far_below_is_out_of_range():
