@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from mbsplan.errors import MbsplanError
 from mbsplan.placement.model import Backhaul, Problem
 from mbsplan.placement.solve import solve
 
@@ -61,9 +62,15 @@ def proven(folder, seed):
 
 
 def combined(seed):
-    problems = [mixed_problem(1000 * seed + k) for k in range(COMBINED)]
-    broken = sum(bool(violations(problem, solve(problem, seed=seed))) for problem in problems)
-    yield f"{COMBINED} mixes of all limits", f"{broken} break a limit", "0", "", not broken
+    broken = refused = 0
+    for number in range(COMBINED):
+        problem = mixed_problem(1000 * seed + number)
+        try:
+            broken += bool(violations(problem, solve(problem, seed=seed)))
+        except MbsplanError:  # Now and then a crowd's stations have no room between the zones.
+            refused += 1
+    result = f"{broken} break a limit, {refused} refused"
+    yield f"{COMBINED} mixes of all limits", result, "0 break a limit", "", not broken
 
 
 def relays(seed):

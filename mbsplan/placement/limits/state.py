@@ -5,7 +5,7 @@ A slot is one UAV, seated or not. Terminals are never split and no slot is ever 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,9 @@ _CHAIN_SLOTS = 40
 _CHAIN_WORK = 10_000
 _HANDING_WORK = 100_000_000
 _SMALL_POOL = 100
+
+wide: Any = np.int64
+"""Wraps literals and 32-bit arguments, for each of which numba would compile a kernel again."""
 
 
 class State(NamedTuple):
@@ -126,15 +129,15 @@ def serve(state: State, i: int) -> bool:
 
 
 @kernel
-def mark(state: State, s: int, covering: bool) -> None:
-    """Add a slot to, or strike it from, the rows of the terminals under its seat."""
+def mark(state: State, s: int, change: int) -> None:
+    """Add a slot to (1), or strike it from (-1), the rows of the terminals under its seat."""
     terminal, seat = state.terminal, state.slot[s, SEAT]
     for k in range(state.start[seat], state.start[seat + 1]):
         i = state.members[k]
         last = OVER + terminal[i, OVER]
         if terminal[i, OWNER] >= 0:
             state.slot[terminal[i, OWNER], STALE] = 1
-        if not covering:
+        if change < 0:
             for column in range(OVER + 1, last + 1):
                 if terminal[i, column] == s:
                     terminal[i, column] = terminal[i, last]
@@ -172,7 +175,7 @@ def fill(state: State, s: int) -> None:
             i = terminal[k, POOL]
             if load[i] <= state.amount[s, ROOM]:
                 if i == best or value[i] * load[best] >= share * value[best] * load[i]:
-                    hand(state, i, s)
+                    hand(state, wide(i), s)
                 else:
                     terminal[left, POOL] = i
                     left += 1
@@ -186,14 +189,14 @@ def reseat(state: State, s: int, seat: int) -> None:
     freed = 0
     while slot[s, FIRST] >= 0:
         terminal[freed, FREED] = slot[s, FIRST]
-        hand(state, slot[s, FIRST], -1)
+        hand(state, slot[s, FIRST], wide(-1))
         freed += 1
     if slot[s, SEAT] >= 0:
-        mark(state, s, False)
+        mark(state, s, wide(-1))
     tally[MOVES] += 1
     slot[s, SEAT], slot[s, STALE], slot[s, MOVED] = seat, 1, tally[MOVES]
     if seat >= 0:
-        mark(state, s, True)
+        mark(state, s, wide(1))
         fill(state, s)
     tally[WORK] += 10 * freed
     tally[STAMP] += 1
@@ -295,11 +298,11 @@ def hand_all(state: State, owners: Ints) -> None:
     for s in range(len(state.slot)):
         seat = state.slot[s, SEAT]
         if seat >= 0:
-            mark(state, s, True)
+            mark(state, s, wide(1))
             for k in range(state.start[seat], state.start[seat + 1]):
                 i = state.members[k]
                 if owners[i] == s and state.load[i] <= state.amount[s, ROOM]:
-                    hand(state, i, s)
+                    hand(state, wide(i), s)
     for s in range(len(state.slot)):
         if state.slot[s, SEAT] >= 0:
             fill(state, s)

@@ -44,6 +44,7 @@ from mbsplan.placement.limits.state import (
     price,
     reseat,
     serve,
+    wide,
 )
 
 _FAR_SAMPLE = 48
@@ -92,7 +93,7 @@ def walk(state: State, ground: Ground, rules: Rules, until_work: int) -> None:
             tally[MOVES] += 1
             continue
         if rules.temperature >= 0:
-            if gain <= rules.temperature * math.log((1 + draw(tally, 1 << 20)) / (1 << 20)):
+            if gain <= rules.temperature * math.log((1 + draw(tally, wide(1 << 20))) / (1 << 20)):
                 continue
             if gain <= 0 or rules.capacitated:
                 keep_record(state, ground)
@@ -129,7 +130,7 @@ def _best_move(state: State, ground: Ground, rules: Rules, wanted: int) -> tuple
     """The slot, its new seat over the wanted terminal, and the estimated gain."""
     terminal, slot, amount, tally = state.terminal, state.slot, state.amount, state.tally
     members, value, load = state.members, state.value, state.load
-    rested = tally[MOVES] - (1 + draw(tally, 3) if rules.temperature < 0 else 0)
+    rested = tally[MOVES] - (1 + draw(tally, wide(3)) if rules.temperature < 0 else 0)
     far = rules.opening
     if far < 0:
         far = least_missed(state, ground, rules, rested, rules.hop > 0)
@@ -138,7 +139,7 @@ def _best_move(state: State, ground: Ground, rules: Rules, wanted: int) -> tuple
     tries, offset = min(options, rules.sample), draw(tally, max(options, 1))
     best_slot, best_seat, best = -1, -1, -math.inf
     for attempt in range(tries):
-        seat = ground.holders[first + (offset + attempt * options // tries) % options]
+        seat = wide(ground.holders[first + (offset + attempt * options // tries) % options])
         tally[STAMP] += 1
         tally[WORK] += 10 + state.start[seat + 1] - state.start[seat]
         listed, free, free_load = 0, 0.0, 0.0
@@ -187,7 +188,7 @@ def least_missed(state: State, ground: Ground, rules: Rules, rested: int, hasty:
     slot, tally = state.slot, state.tally
     slots = len(slot)
     tries = min(slots, _RETRIES if hasty else slots if rules.hop > 0 else _FAR_SAMPLE)
-    best, least, offset = -1, math.inf, draw(tally, slots)
+    best, least, offset = wide(-1), math.inf, draw(tally, slots)
     tally[WORK] += 2 * tries
     for attempt in range(tries):
         s = (offset + attempt * slots // tries) % slots
@@ -199,7 +200,7 @@ def least_missed(state: State, ground: Ground, rules: Rules, rested: int, hasty:
                 best, least = s, loss
     if best >= 0 and rules.capacitated:
         price(state, best)
-    return best
+    return int(best)
 
 
 @kernel
