@@ -62,10 +62,10 @@ def large_check(count, side, instance, limit_s, most, seed):
 
 
 def spiral_checks(instance, seed):
-    seconds = []
-    for count in 10_000, 100_000, 1_000_000:
-        points = uniform(count, 300 * math.sqrt(count / 100_000), instance)
-        seconds.append(min(timed(points, 1, "spiral", seed).seconds for _ in range(3)))
+    """The least of five runs at each size, taken in turns so that all meet the same load."""
+    cases = [uniform(k, 300 * math.sqrt(k / 1e5), instance) for k in (10_000, 100_000, 1_000_000)]
+    turns = [[timed(points, 1, "spiral", seed).seconds for points in cases] for _ in range(5)]
+    seconds = np.min(turns, axis=0)
     yield "spiral, 100,000 terminals, side 300 r", f"{seconds[1]:.2f} s", "3 s", "", seconds[1] <= 3
     for name, less, more in ("100,000", *seconds[:2]), ("1,000,000", *seconds[1:]):
         what = f"spiral, {name} terminals against a tenth"
