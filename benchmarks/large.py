@@ -12,6 +12,7 @@ import multiprocessing
 import os
 import resource
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -62,11 +63,14 @@ def large_check(count, side, instance, limit_s, most, seed):
 
 
 def spiral_checks(instance, seed):
-    """The least of five runs at each size, taken in turns so that all meet the same load."""
+    """Growth is in CPU time: on a busy machine only the shortest runs get a core to themselves."""
     cases = [uniform(k, 300 * math.sqrt(k / 1e5), instance) for k in (10_000, 100_000, 1_000_000)]
-    turns = [[timed(points, 1, "spiral", seed).seconds for points in cases] for _ in range(5)]
-    seconds = np.min(turns, axis=0)
-    yield "spiral, 100,000 terminals, side 300 r", f"{seconds[1]:.2f} s", "3 s", "", seconds[1] <= 3
+    turns = [
+        [timed(points, 1, "spiral", seed, clock=time.process_time).seconds for points in cases]
+        for _ in range(5)
+    ]
+    seconds, wall = np.min(turns, axis=0), timed(cases[1], 1, "spiral", seed).seconds
+    yield "spiral, 100,000 terminals, side 300 r", f"{wall:.2f} s", "3 s", "", wall <= 3
     for name, less, more in ("100,000", *seconds[:2]), ("1,000,000", *seconds[1:]):
         what = f"spiral, {name} terminals against a tenth"
         yield what, f"{more / less:.1f} times", "15 times", f"{less:.3f} s", more <= 15 * less
