@@ -68,6 +68,12 @@ def test_a_smaller_fleet_keeps_the_busiest_stations():
     assert by_id(placement) == {0: [0, 0], 2: [20, 0]}
 
 
+def test_terminals_over_a_capacity_get_the_shortest_links():
+    points = [[0.1, 0], [-0.5, 0], [0.2, 0], [-0.4, 0]]
+    placement = replanned(points, [[0, 0], [0.45, 0]], capacity=2)
+    assert [placement.previous[station] for station in placement.assignment] == [1, 0, 1, 0]
+
+
 def test_an_empty_earlier_plan():
     assert replanned(EARLIER, np.zeros((0, 2))).previous == (-1, -1, -1)
 

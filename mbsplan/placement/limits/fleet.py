@@ -109,7 +109,11 @@ def _prove(job: Job, prover: Prover, deadline: Deadline) -> None:
 def _annealed(
     job: Job, fleet: int, start: Placement, work: float, hot: float, deadline: Deadline
 ) -> Cells:
-    problem, search = job.problem, seated(job, cells_of(start))
+    problem, cells = job.problem, cells_of(start)
+    if problem.backhaul and len(cells.centers_m) < fleet:
+        disks = growth_disks(job, problem.backhaul, cells.centers_m)
+        cells = grow(job, problem.backhaul, disks, cells, fleet, 1.0)
+    search = seated(job, cells)
     if problem.previous_m is not None:
         earlier = np.array(start.previous, np.int64)
         search.homes_m[np.flatnonzero(earlier >= 0)] = problem.previous_m[earlier[earlier >= 0]]

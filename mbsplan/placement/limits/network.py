@@ -19,6 +19,7 @@ from mbsplan.placement.model import Backhaul, Placement
 
 _ROUNDS = 6
 _ROUND_WORK = 4e7
+_MOST_RELINKED = 1000
 _SPOTS_PER_STATION = 60
 _GROWTH_ENTRIES = 700_000
 
@@ -59,14 +60,19 @@ def improve_network(job: Job, backhaul: Backhaul, draft: Placement, deadline: De
     """Try to serve everyone with fewer UAVs than this draft, which does."""
     floor = count_bound(job)
     for _ in job.rounds(_ROUNDS, deadline, "fewest relays"):
-        if not floor < len(draft.centers_m) <= MOST_LINKED:
+        cells, count = cells_of(draft), len(draft.centers_m)
+        if count <= floor or (count > _MOST_RELINKED and not deadline.limited):
             return
-        spots_m = linked_spots(job, backhaul, draft.centers_m)
-        search = Search.from_spots(job, *cells_of(draft), spots_m, linked=True)
-        shrink(search, floor, job.effort * _ROUND_WORK, deadline)
-        found = offer(job, search.stations())
-        if found and found.assignment.min() >= 0 and len(found.centers_m) <= len(draft.centers_m):
+        if count <= MOST_LINKED:
+            spots_m = linked_spots(job, backhaul, draft.centers_m)
+            search = Search.from_spots(job, *cells, spots_m, linked=True)
+            shrink(search, floor, job.effort * _ROUND_WORK, deadline)
+            cells = search.stations()
+        found = offer(job, cells)
+        if found and found.assignment.min() >= 0 and len(found.centers_m) <= count:
             draft = found
+        if MOST_LINKED < count == len(draft.centers_m):
+            return
 
 
 def grow(

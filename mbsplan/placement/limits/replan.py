@@ -65,7 +65,7 @@ def _earlier_cells(job: Job, previous_m: Floats, stretches: Sequence[float]) -> 
             if (spot := nearest_spot(centers_m[station], duties, job.zone.edges)) is not None:
                 centers_m[station], covered[wanted] = spot, True
     disks = candidates.disks_at(job.tree, centers_m, job.reach.test_m)
-    return Search(job, disks, len(centers_m), np.where(covered, closest, -1)).stations()
+    return Search(job, disks, len(centers_m), np.where(covered, closest, -1)).tidied()
 
 
 def _mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> Cells:
@@ -95,7 +95,7 @@ def _mended(job: Job, previous_m: Floats, start: Cells, deadline: Deadline) -> C
                         search, slot, np.inf if over else cap_m, job.effort * work, deadline
                     )
     _ground_needless(search)
-    centers_m, owners = search.stations()
+    centers_m, owners = search.tidied()
     if problem.backhaul:
         idle = np.isnan(search.homes_m[: len(previous_m), 0]) | (
             search.seats[: len(previous_m)] < 0

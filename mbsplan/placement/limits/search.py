@@ -222,6 +222,13 @@ class Search:
         number = np.append(np.cumsum(seated) - 1, -1)
         return Cells(self.disks.centers[self.seats[seated]], number[self.owners])
 
+    def tidied(self) -> Cells:
+        """As ``stations``, once terminals have passed to nearer UAVs."""
+        points_m, centers_m = writable(self.job.problem.points_m), self.disks.centers[self.seats]
+        for _ in range(3):
+            st.tidy(self.state, points_m, centers_m, self.job.reach.accept_m)
+        return self.stations()
+
     def centred(self, rounds: int = 4) -> Cells:
         """As ``stations``, with compact cells and each centre in the middle of its own."""
         job, seated = self.job, self.seats >= 0
