@@ -35,7 +35,7 @@ def pip() -> "list[str]":
         if succeeds(*(outer := [sys.executable, "-m", "pip", "--python", str(PYTHON)]), "list"):
             return outer
         if uv := shutil.which("uv"):
-            os.environ["VIRTUAL_ENV"] = str(ENV)
+            os.environ.update(VIRTUAL_ENV=str(ENV), UV_COMPILE_BYTECODE="1")
             return [uv, "pip"]
     sys.exit(
         f"error: cannot make an environment with pip in {ENV}; check that the folder is writable "
@@ -53,6 +53,7 @@ def set_up(extra: str) -> None:
     os.environ.update(PIP_PREFER_BINARY="1", PIP_DISABLE_PIP_VERSION_CHECK="1")
     if subprocess.call([*pip(), "install", "-q", "-e", f".[{extra}]"], cwd=ROOT, stdout=sys.stderr):
         sys.exit("error: the installation failed, as shown above; check the network and try again")
+    succeeds(PYTHON, "-m", "compileall", ROOT / "mbsplan")  # Else every start may parse it anew.
     stamps[0].write_text(state)
 
 

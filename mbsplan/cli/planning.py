@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mbsplan.cli import console, summary
+from mbsplan.cli import console
 from mbsplan.cli.arguments import add_command, add_options, given_options
 from mbsplan.errors import InputError, import_extra
 from mbsplan.progress import Progress
@@ -69,6 +69,7 @@ def _working() -> Iterator[Progress]:
 
 def run_place(args: argparse.Namespace) -> int:
     scenario = _scenario(args)
+    from mbsplan.cli import summary
     from mbsplan.flight.coverage import plan_coverage
 
     with _working() as progress:
@@ -84,6 +85,7 @@ def run_place(args: argparse.Namespace) -> int:
 def run_mission(args: argparse.Namespace) -> int:
     folder, figure = _folder(args), args.figure and _figure(args.figure)
     scenario = _scenario(args)
+    from mbsplan.cli import summary
     from mbsplan.export.folder import save_plan
     from mbsplan.flight.planner import make_plan
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mbsplan.cli import console
 from mbsplan.errors import counted, listing
-
-if TYPE_CHECKING:
-    from mbsplan.flight.plan import Coverage, Plan, Station, Uav
-    from mbsplan.flight.scenario import Scenario
+from mbsplan.export.words import clock
+from mbsplan.flight.plan import Coverage, Plan, Station, Uav, uav_name
+from mbsplan.flight.scenario import Scenario
 
 _MOST_NAMED = 20
 _MOST_STEPS = 30
@@ -34,7 +32,7 @@ def show_coverage(scenario: Scenario, coverage: Coverage, uavs: Sequence[Uav] = 
     rows = [_columns(scenario, station) for station in stations]
     for row, uav in zip(rows, uavs, strict=False):
         row |= {"site": str(uav.site + 1)} if len(coverage.sites) > 1 else {}
-        row |= {"pad": str(uav.pad), "launch": _clock(uav.launch_s)}
+        row |= {"pad": str(uav.pad), "launch": clock(uav.launch_s)}
     console.table(list(rows[0]), (list(row.values()) for row in rows))
     served = sum(station.terminal_count for station in stations)
     margins_db = [station.margin_db for station in stations if station.margin_db is not None]
@@ -52,7 +50,7 @@ def show_coverage(scenario: Scenario, coverage: Coverage, uavs: Sequence[Uav] = 
         console.say(f"Covered, by number of UAVs: {steps}")
     if scenario.previous:
         moves_m = [station.moved_m for station in stations if station.moved_m is not None]
-        gone = listing([_name(uav_id) for uav_id in coverage.stood_down]) or "none"
+        gone = listing([uav_name(uav_id) for uav_id in coverage.stood_down]) or "none"
         console.say(
             f"Since the earlier plan: {moves_m.count(0)} stay, {sum(map(bool, moves_m))} move "
             f"{sum(moves_m):,.0f} m in all, {len(stations) - len(moves_m)} new; stood down: {gone}"
@@ -63,8 +61,8 @@ def show_plan(plan: Plan, folder: Path) -> None:
     show_coverage(plan.scenario, plan.coverage, plan.uavs)
     start_s = plan.window_start_s
     console.say(
-        f"Service from {_clock(start_s)} to {_clock(start_s + plan.scenario.service_time_s)} after "
-        f"the first launch; the longest window possible is {_clock(plan.longest_window_s)} "
+        f"Service from {clock(start_s)} to {clock(start_s + plan.scenario.service_time_s)} after "
+        f"the first launch; the longest window possible is {clock(plan.longest_window_s)} "
         f"({plan.longest_window_s:.0f} s)"
     )
     console.say(f"Wrote {counted(len(plan.uavs), 'mission')} and {folder / 'report.html'}")
@@ -72,7 +70,7 @@ def show_plan(plan: Plan, folder: Path) -> None:
 
 def _columns(scenario: Scenario, station: Station) -> dict[str, str]:
     row = {
-        "UAV": _name(station.uav_id),
+        "UAV": uav_name(station.uav_id),
         "station": f"{station.lat:.7f},{station.lon:.7f}",
         "terminals": f"{station.terminal_count:,}" if station.role == "cell" else station.role,
     }
@@ -81,20 +79,9 @@ def _columns(scenario: Scenario, station: Station) -> dict[str, str]:
     row["margin"] = "" if station.margin_db is None else f"{station.margin_db:.1f} dB"
     row["channel"] = str(station.channel or "")
     if station.uplink_uav_id is not None:
-        row["backhaul"] = _name(station.uplink_uav_id)
+        row["backhaul"] = uav_name(station.uplink_uav_id)
     elif station.uplink_site is not None:
         row["backhaul"] = f"site {station.uplink_site + 1}"
     if scenario.previous:
         row["moved"] = "new" if station.moved_m is None else f"{station.moved_m:,.0f} m"
     return row
-
-
-def _name(uav_id: int) -> str:
-    from mbsplan.flight.plan import uav_name
-
-    return uav_name(uav_id)
-
-
-def _clock(time_s: float) -> str:
-    minutes, seconds = divmod(round(time_s), 60)
-    return f"{minutes}:{seconds:02d}"
