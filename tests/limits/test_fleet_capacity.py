@@ -94,7 +94,7 @@ def test_a_crowd_is_spaced_out_until_there_is_no_room():
 
     assert not violations(crowd(45), solve(crowd(45)))
     # Disks of 6.5 m round 76 stations would have more area than the circle of 56.5 m round them.
-    with pytest.raises(MbsplanError, match=r"13 m apart.*raise --capacity"):
+    with pytest.raises(MbsplanError, match=r"13(\.0)? m apart.*raise --capacity"):
         solve(crowd(76))
     assert served(crowd(76), solve(crowd(76, max_uavs=20))) == 20
 
