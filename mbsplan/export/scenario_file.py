@@ -25,6 +25,7 @@ _FIELDS = {option.key: name for name, option in OPTIONS.items()} | {
 }
 _PATHS = ("terminals", "out", "pads", "no_fly", "terrain", "previous")
 _RADIO = {name for name, option in OPTIONS.items() if option.topic == "radio"}
+_LIFTABLE = ("max_uavs", "capacity", "backhaul_range_m", "time_limit_s", "no_fly", "terrain")
 _TERRAIN_MARGIN_M = 1000.0
 _TERRAIN_MARGIN_WITH_ZONES_M = 5000.0
 
@@ -45,12 +46,13 @@ def load_scenario(source: Any, **options: Any) -> Scenario:
     values.pop("out", None)
     if not isinstance(values.get("previous", ()), tuple):
         values = _overridden(_inherited(values.pop("previous"), values), values)
+    values = {name: x for name, x in values.items() if not _is_none(name, x)}
     if _is_path(values.get("pads")):
         from mbsplan.terminals.pads import read_pads
 
         values["pads"] = read_pads(values["pads"])
     values = checked(values)
-    values["no_fly"] = tuple(_zones(values.get("no_fly", ())))
+    values["no_fly"] = _zones(values["no_fly"])
     reading = {name: x for name, x in values.items() if OPTIONS[name].topic == "input"}
     terminals = read_terminals(terminals, homes=values.get("homes", ()), **reading)
     if _is_path(values.get("terrain")):
@@ -73,13 +75,25 @@ def is_scenario_file(source: Any) -> bool:
 
 
 def _overridden(base: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
-    """A newer radius replaces an older link budget, and the reverse."""
+    """A newer radius replaces an older link budget, and the reverse. No-fly zones add up."""
     stale: set[str] = set()
     if "radius_m" in newer:
         stale = _RADIO
     elif _RADIO & newer.keys():
         stale = {"radius_m"}
-    return {name: x for name, x in base.items() if name not in stale} | dict(newer)
+    values = {name: x for name, x in base.items() if name not in stale} | dict(newer)
+    return values | {
+        "no_fly": [*_listed(base.get("no_fly", ())), *_listed(newer.get("no_fly", ()))]
+    }
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _is_none(name: str, value: Any) -> bool:
+    """The word ``none`` lifts a limit that a scenario file or an earlier plan set."""
+    return name in _LIFTABLE and isinstance(value, str) and value.lower() == "none"
 
 
 def _inherited(previous: Any, newer: Mapping[str, Any]) -> dict[str, Any]:
@@ -105,16 +119,20 @@ def _inherited(previous: Any, newer: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _zones(given: Any) -> Iterator[Zone]:
-    for item in given if isinstance(given, list | tuple) else [given]:
+def _zones(given: list[Any]) -> tuple[Zone, ...]:
+    zones: list[Zone] = []
+    for item in given:
         if isinstance(item, Zone):
-            yield item
+            zones.append(item)
+        elif _is_none("no_fly", item):
+            zones.clear()
         elif _is_path(item):
             from mbsplan.terminals.zones import read_zones
 
-            yield from read_zones(item)
+            zones += read_zones(item)
         else:
             raise InputError(f"--no-fly is {item!r}; give the name of a GeoJSON or KML file")
+    return tuple(dict.fromkeys(zones))
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -132,9 +150,9 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError(f"{path}: there is no option {key!r}; {hint}")
         if (name := _FIELDS[plain]) in values:
             raise InputError(f"{path} sets {plain!r} twice; keep one")
-        if name in _PATHS:
+        if name in _PATHS and not _is_none(name, value):
             value = _located(value, Path(path).parent, f"{path}: {key}")
-        if name in OPTIONS and not isinstance(value, Path):
+        if name in OPTIONS and not (isinstance(value, Path) or _is_none(name, value)):
             value = OPTIONS[name].kind.read(value, f"{path}: {key}")
         values[name] = value
     if "terminals" not in values:

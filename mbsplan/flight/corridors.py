@@ -9,12 +9,13 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from mbsplan.arrays import Bools, Floats
-from mbsplan.errors import MbsplanError, listing
+from mbsplan.errors import MbsplanError
 from mbsplan.flight.approach import Approaches
 from mbsplan.flight.maze import CORNER_COST_M, Maze, length_m
 from mbsplan.flight.pads import Pads
@@ -38,23 +39,26 @@ _PROFILES_TRIED = 8
 def route_fleet(
     scenario: Scenario, region: Region, coverage: Coverage, progress: Progress
 ) -> tuple[Pads, list[Route]]:
-    """A route for each station. Raises MbsplanError, naming the UAVs, if some find none."""
-    approaches = Approaches(scenario, region, coverage)
-    router, count = _Router(scenario, region, approaches), len(coverage.stations)
-    waiting = deque(np.argsort([-length_m(way) for way in approaches.ways_m], kind="stable"))
-    while waiting and router.setbacks.sum() < 150 + 4 * count:
-        progress(f"corridors: {count - len(waiting):,} of {count:,} UAVs routed")
-        uav = int(waiting.popleft())
-        if not router.fit(uav):
-            waiting.extend(router.displace(uav))
-    if not waiting:
-        return approaches.pads, [router.routes[uav] for uav in range(count)]
-    stuck = sorted(waiting, key=lambda uav: -router.setbacks[uav])
-    names, first = [uav_name(coverage.stations[uav].uav_id) for uav in stuck], stuck[0]
-    mends = "space the pads wider or add some" if approaches.pads.given else "add a --home"
+    """A route for each station. Raises MbsplanError, naming the station, if one has none."""
+    ids = np.array([station.uav_id for station in coverage.stations])
+    while True:
+        approaches = Approaches(scenario, region, coverage)
+        router = _Router(scenario, region, approaches)
+        bound = {earlier.id for earlier in scenario.previous} & set(ids.tolist())
+        waiting = router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), progress)
+        if not waiting:
+            return approaches.pads, [router.routes[uav] for uav in range(len(ids))]
+        if not bound:
+            break
+        # Earlier pads are in the way. Let the UAVs that had most trouble take others.
+        troubled = bound & set(ids[router.setbacks >= router.setbacks.max() / 3].tolist()) or bound
+        kept = tuple(earlier for earlier in scenario.previous if earlier.id not in troubled)
+        scenario = replace(scenario, previous=kept)
+    worst = max(waiting, key=lambda uav: router.setbacks[uav])
+    mends = "space the pads wider or add some" if scenario.pads else "add a --home"
     raise MbsplanError(
-        f"found no corridor {scenario.gap_m:g} m clear of the others for {listing(names)}, whose "
-        f"station is at {region.position(approaches.stations_m[first, :2])}; {mends}, lower "
+        f"found no corridor {scenario.gap_m:g} m clear of the others to {uav_name(ids[worst])}'s "
+        f"station at {region.position(approaches.stations_m[worst, :2])}; {mends}, lower "
         "--separation or --floor, or raise --ceiling"
     )
 
@@ -87,7 +91,17 @@ class _Router:
         self.routes: dict[int, Route] = {}
         self.setbacks = np.zeros(self._count)
 
-    def fit(self, uav: int) -> bool:
+    def route_all(self, most_setbacks: int, progress: Progress) -> list[int]:
+        """Gives the UAVs that are left without a route."""
+        lengths_m = np.array([length_m(way) for way in self._approaches.ways_m])
+        waiting = deque(np.argsort(-lengths_m, kind="stable").tolist())
+        while waiting and self.setbacks.sum() < most_setbacks:
+            progress(f"corridors: {len(self.routes):,} of {self._count:,} UAVs routed")
+            if not self._fit(uav := waiting.popleft()):
+                waiting.extend(self._displace(uav))
+        return list(waiting)
+
+    def _fit(self, uav: int) -> bool:
         """Give a UAV a route that disturbs nobody, if there is one."""
         traffic = self._traffic(uav)
         pads, ways = self._approaches.plain_ways(uav)
@@ -104,7 +118,7 @@ class _Router:
                     return True
         return False
 
-    def displace(self, uav: int) -> list[int]:
+    def _displace(self, uav: int) -> list[int]:
         """Take the route that troubles others least. Gives the UAVs left without one."""
         self.setbacks[uav] += 1
         pads, ways = self._approaches.plain_ways(uav, self._rng, self.setbacks[uav] > 2)

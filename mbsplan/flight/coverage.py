@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,10 +9,10 @@ import numpy as np
 
 from mbsplan.arrays import Floats, Ints, frozen
 from mbsplan.errors import InputError, MbsplanError, counted, listing
-from mbsplan.flight.links import Links, judge_links
 from mbsplan.flight.plan import Coverage, Station, Unserved
 from mbsplan.flight.region import Region, survey
 from mbsplan.flight.scenario import Scenario
+from mbsplan.flight.serving import links_from, members, serve, without_idle
 from mbsplan.geo.frame import ROUNDING_M, LocalFrame, distance_m
 from mbsplan.geo.position import Position
 from mbsplan.placement.model import Backhaul, Placement, Problem
@@ -49,20 +48,24 @@ def cover_region(scenario: Scenario, region: Region, progress: Progress) -> Cove
         names = listing(unknown, name=terminals.label)
         raise region.ground.missing(f"at {counted(len(unknown), 'terminal')}: {names}")
     problem, placement = _place(scenario, region, link, progress)
-    reasons = {}
+    reasons: dict[str, Ints] = {}
     if (placement.assignment < 0).any():
         from mbsplan.placement.limits.reasons import why_unserved
 
         reasons = why_unserved(problem, placement)
-    if not (placement.assignment >= 0).any():
-        causes = "; ".join(_EXPLANATIONS[reason] for reason in reasons)
-        raise MbsplanError(f"no terminal can be served ({causes}); ease that limit")
+    assignment, lost = serve(scenario, link, _places(scenario, region, placement), placement)
+    if not (assignment >= 0).any():
+        causes = [_EXPLANATIONS[reason] for reason, rows in (reasons | lost).items() if len(rows)]
+        mend = "raise --altitude" if len(lost["hidden"]) else "ease that limit"
+        raise MbsplanError(f"no terminal can be served ({'; '.join(causes)}); {mend}")
+    if cut_off := any(map(len, lost.values())):
+        placement = without_idle(placement, assignment)
+        assignment = placement.assignment
 
     places = _places(scenario, region, placement)
-    assignment, lost = _serve(scenario, link, places, placement)
     ids = _ids(scenario, placement)
     stations = tuple(_stations(scenario, link, placement, places, ids, assignment))
-    cut_off, notes = any(map(len, lost.values())), list(link.warnings)
+    notes = list(link.warnings)
     if cut_off and placement.coverage_curve:
         notes.append("the coverage by number of UAVs is for flat ground; the terrain lowers it")
     if placement.interrupted:
@@ -160,45 +163,6 @@ def _places(scenario: Scenario, region: Region, placement: Placement) -> Floats:
     return np.column_stack([lat, lon, ground_m + scenario.altitude_m])
 
 
-def _links(scenario: Scenario, link: LinkBudget, place: Floats, rows: Ints) -> Links:
-    lat, lon = scenario.terminals.lat[rows], scenario.terminals.lon[rows]
-    uav = place[0], place[1], place[2]
-    return judge_links(link, scenario.terrain, uav, lat, lon, scenario.position_error_m)
-
-
-def _members(assignment: Ints, count: int) -> list[Ints]:
-    order = np.argsort(assignment, kind="stable")
-    return np.split(order, np.searchsorted(assignment[order], np.arange(count)))[1:]
-
-
-def _serve(
-    scenario: Scenario, link: LinkBudget, places: Floats, placement: Placement
-) -> tuple[Ints, dict[str, Ints]]:
-    """Check every link. A terminal that the terrain cuts off changes station, or is lost."""
-    assignment, weights = placement.assignment.copy(), scenario.terminals.weights
-    hidden = np.zeros(len(assignment), bool)
-    for place, rows in zip(places, _members(placement.assignment, len(places)), strict=True):
-        links = _links(scenario, link, place, rows)
-        if (links.ground_m > link.radius_m - scenario.position_error_m).any():
-            raise MbsplanError(
-                f"{scenario.terminals.label(int(rows[links.ground_m.argmax()]))} is out of its "
-                "station's range, which is a fault in mbsplan; try another --seed, and report it"
-            )
-        if scenario.terrain is not None:
-            assignment[rows[~links.hold]], hidden[rows] = -1, ~links.in_sight
-    lost = np.flatnonzero(assignment != placement.assignment)
-    for index, place in enumerate(places):
-        if len(lost) and placement.roles[index] == "cell":
-            links = _links(scenario, link, place, lost)
-            hidden[lost] |= ~links.in_sight
-            room = (scenario.capacity or math.inf) - weights[assignment == index].sum()
-            for row in lost[links.hold]:
-                if weights[row] <= room:
-                    assignment[row], room = index, room - weights[row]
-            lost = lost[assignment[lost] < 0]
-    return assignment, {"hidden": lost[hidden[lost]], "range": lost[~hidden[lost]]}
-
-
 def _ids(scenario: Scenario, placement: Placement) -> list[int]:
     """A UAV of the earlier plan keeps its id, and no new one takes an id of that plan."""
     ids, last = [], max((earlier.id for earlier in scenario.previous), default=0)
@@ -217,9 +181,9 @@ def _stations(
     assignment: Ints,
 ) -> Iterator[Station]:
     earlier: dict[int, Position] = {uav.id: uav.station for uav in scenario.previous}
-    for index, rows in enumerate(_members(assignment, len(places))):
+    for index, rows in enumerate(members(assignment, len(places))):
         lat, lon, _ = places[index].tolist()
-        links, before = _links(scenario, link, places[index], rows), earlier.get(ids[index])
+        links, before = links_from(scenario, link, places[index], rows), earlier.get(ids[index])
         uplink = placement.uplinks[index] if placement.uplinks else None
         yield Station(
             ids[index],

@@ -23,6 +23,7 @@ class Ground:
 
     def __init__(self, scenario: Scenario) -> None:
         self.terrain = scenario.terrain
+        self._replanning = bool(scenario.previous)
         pads = [pad for pad in scenario.pads if pad.alt_amsl_m is not None]
         self._known: Sequence[Position] = pads or [
             home for home in scenario.homes if home.alt_amsl_m is not None
@@ -67,4 +68,6 @@ class Ground:
         return InputError(
             f"the terrain {name} has no height {where}; give a --terrain file that covers the "
             "whole operation, without voids"
+            + " (an earlier plan holds only an extract of its file)"
+            * self._replanning
         )

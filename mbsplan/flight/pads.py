@@ -16,8 +16,6 @@ from mbsplan.flight.region import Region, pad_groups
 from mbsplan.flight.scenario import Scenario
 from mbsplan.geo.position import Position
 
-_SITE_REACH_M = 1000.0
-"""An earlier pad this near a launch site still belongs to it."""
 _NO_WAY_M = 1e7
 
 
@@ -81,7 +79,7 @@ def offer_pads(
         homes = np.array([_distances_m(stations_m[k], sites_m, maze).argmin() for k in others])
         for site, middle_m in enumerate(sites_m):
             if users := [k for k, home in zip(others, homes, strict=True) if home == site]:
-                grid_m = _grid(middle_m, 3 * (len(users) + len(own)) + 18, scenario, region, maze)
+                grid_m = _grid(middle_m, _grid_size(len(users) + len(own)), scenario, region, maze)
                 choices |= dict.fromkeys(users, len(places_m) + np.arange(len(grid_m)))
                 places_m = np.vstack([places_m, grid_m])
                 costs_m = np.r_[costs_m, np.hypot(*(grid_m - middle_m).T)]
@@ -113,7 +111,9 @@ def _nearest(places_m: Floats, to_m: Floats) -> int:
 def _still_serves(
     pad_m: Floats, station_m: Floats, scenario: Scenario, region: Region, maze: Maze
 ) -> bool:
-    offered, reach_m = (scenario.pads, 0.5) if scenario.pads else (region.sites, _SITE_REACH_M)
+    """Whether an earlier pad is among the user's, or lies where a site's grid could reach."""
+    grid_m = max(scenario.pad_spacing_m, 30) * math.sqrt(_grid_size(len(scenario.previous)))
+    offered, reach_m = (scenario.pads, 0.5) if scenario.pads else (region.sites, 0.7 * grid_m)
     near = np.hypot(*(region.local_m(offered) - pad_m).T).min() <= reach_m
     return bool(near and maze.reachable(station_m, pad_m)[0])
 
@@ -137,6 +137,10 @@ def _share_out(pads_m: Floats, stations_m: Floats, maze: Maze) -> list[Ints]:
     # Cubes shorten the longest flights, which set the service window.
     chosen = linear_sum_assignment((distances_m[:, groups] / 1e3) ** 3)[1]
     return [np.flatnonzero(groups == groups[pad]) for pad in chosen]
+
+
+def _grid_size(uavs: int) -> int:
+    return 3 * uavs + 18
 
 
 def _grid(middle_m: Floats, count: int, scenario: Scenario, region: Region, maze: Maze) -> Floats:

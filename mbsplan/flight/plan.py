@@ -84,6 +84,8 @@ class Coverage(ArrayRecord):
             text += f" for {served:,} of {counted(len(self.assignment), 'terminal')}"
             text += ", proven best" if self.optimal else ""
             return text + (f"; all need at least {self.lower_bound}" * (self.lower_bound > count))
+        if self.lower_bound > count:  # The terrain left some stations idle.
+            return f"{text}; all need at least {self.lower_bound:,}"
         text += ", proven minimum" if self.optimal else f", at least {self.lower_bound:,}"
         return text + (f" (spiral: {len(self.spiral):,})" if self.spiral else "")
 

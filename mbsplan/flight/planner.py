@@ -76,7 +76,10 @@ def make_plan(scenario: Scenario, *, progress: Progress = silent) -> Plan:
     for check in checks:
         if not check.passed:
             raise MbsplanError(f"the plan fails its {check.name} check: {check.detail}")
-    return replace(plan, checks=checks, notes=tuple(_notes(plan, region)))
+    if names := blocked_hops(plan):
+        warning = f"the terrain hides the next backhaul hop from {listing(names)}; raise --altitude"
+        coverage = replace(coverage, notes=(*coverage.notes, warning))
+    return replace(plan, coverage=coverage, checks=checks, notes=tuple(_notes(plan, region)))
 
 
 def _notes(plan: Plan, region: Region) -> Iterator[str]:
@@ -94,8 +97,6 @@ def _notes(plan: Plan, region: Region) -> Iterator[str]:
                     f"The terrain puts {place} at {ground_m:,.0f} m, not {place.alt_amsl_m:g} m. "
                     "Heights follow the terrain, so launch from the ground, not a roof."
                 )
-        if names := blocked_hops(plan):
-            yield f"The terrain blocks the line of sight of the backhaul from {listing(names)}."
     elif region.ground.is_flat:
         yield "Flat ground is assumed: heights count from the pads. Give --terrain for real ground."
     else:

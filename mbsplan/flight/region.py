@@ -36,14 +36,19 @@ class Region:
 
     def position(self, point_m: Floats) -> Position:
         """The nearest place that a mission item can hold."""
-        lat, lon = (rounded(float(degrees[0])) for degrees in self.frame.to_wgs84(point_m))
-        return Position(lat if lat or lon else 1e-7, lon)  # To the autopilot, 0,0 means "here".
+        lat, lon = self.frame.to_wgs84(point_m)
+        return _storable(float(lat[0]), float(lon[0]))
 
     def on_ground(self, place: Position) -> Position:
         height_m = float(self.ground.height_amsl_m(place.lat, place.lon)[0])
         if np.isnan(height_m):
             raise self.ground.missing(f"at the launch position {place}")
-        return Position(rounded(place.lat), rounded(place.lon), round(height_m, 2))
+        return replace(_storable(place.lat, place.lon), alt_amsl_m=round(height_m, 2))
+
+
+def _storable(lat: float, lon: float) -> Position:
+    lat, lon = rounded(lat), rounded(lon)
+    return Position(lat if lat or lon else 1e-7, lon)  # To the autopilot, 0,0 means "here".
 
 
 def survey(scenario: Scenario) -> Region:

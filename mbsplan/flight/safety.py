@@ -12,7 +12,13 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError, counted, listing
 from mbsplan.flight import zones
 from mbsplan.flight.ground import Ground
-from mbsplan.flight.items import MAX_FENCE_ITEMS, MAX_MISSION_ITEMS, Mission, crosses_date_line
+from mbsplan.flight.items import (
+    MAX_FENCE_ITEMS,
+    MAX_MISSION_ITEMS,
+    Command,
+    Mission,
+    crosses_date_line,
+)
 from mbsplan.flight.path import Path, Unjudgeable, trace
 from mbsplan.flight.plan import Check, Plan, Uav
 from mbsplan.flight.scenario import FENCE_CLEARANCE_M, TRACKING_ERROR_M
@@ -89,6 +95,16 @@ def _follow(uav: Uav, mission: Mission, frame: LocalFrame) -> _Flight:
             "has no DO_RETURN_PATH_START after its station, so a recall or failsafe would not "
             "bring it home along its corridor; put one there"
         )
+    for number, item in enumerate(mission[start:], start):
+        # A recall picks its leg by the stored numbers, not by what they stand for.
+        has_height = abs(item.alt_m) >= 0.01 or item.command == Command.NAV_LAND
+        if item.command != Command.DO_CHANGE_SPEED and not (
+            has_height and (item.lat_e7 or item.lon_e7)
+        ):
+            raise Unjudgeable(
+                f"item {number} is on the way back and has a position or height of 0, which "
+                "would mislead a recall; give it its own"
+            )
     return _Flight(uav, path, swept_segments(mission, path, frame))
 
 

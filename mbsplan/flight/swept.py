@@ -26,10 +26,9 @@ def swept_segments(mission: Mission, path: Path, frame: LocalFrame) -> Floats:
     legs = np.stack([corners[:-1], corners[1:]], axis=1)
     parts = [legs, _cut_corners(corners, np.flatnonzero(np.isnan(path.hold_s)))]
     if (start := return_start(mission)) is not None:
-        marker, back = mission[start], corners[path.item > start]
-        if marker.lat_e7 or marker.lon_e7:
-            place = frame.to_local(marker.lat, marker.lon)[0]
-            back = np.vstack([[*place, mission[0].alt_m + marker.alt_m], back])
+        stored = [item for item in mission[start:] if item.command != Command.DO_CHANGE_SPEED]
+        flat = frame.to_local([item.lat for item in stored], [item.lon for item in stored])
+        back = np.column_stack([flat, [mission[0].alt_m + item.alt_m for item in stored]])
         parts.append(_early_returns(legs[path.item[1:] < start], back))
     segments = np.concatenate(parts)
     # The way back repeats the way out.
@@ -51,8 +50,6 @@ def _early_returns(out: Floats, back: Floats) -> Floats:
 
     From a leg that the return repeats, that is along the path. From any other, it is a fan.
     """
-    if len(back) < 2:
-        back = np.vstack([back, back])
     legs = np.stack([back[:-1], back[1:]], axis=1)
     mirrored = {leg[::-1].tobytes() for leg in legs}
     chords = [np.empty((0, 2, 3))]

@@ -12,7 +12,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError
-from mbsplan.flight.path import Path
+from mbsplan.flight.path import DEFAULT_SPEEDS_M_S, Path
 from mbsplan.flight.scenario import Scenario
 from mbsplan.geo.frame import LocalFrame
 
@@ -79,7 +79,8 @@ def _leg_times_s(path: Path, legs_m: Floats, ground_limits_m_s: Floats) -> Float
     along_m, rise_m = np.hypot(legs_m[:, 0], legs_m[:, 1]), legs_m[:, 2]
     length_m = np.maximum(np.hypot(along_m, rise_m), 1e-9)
     level, steep = np.maximum(along_m / length_m, 1e-9), np.maximum(abs(rise_m) / length_m, 1e-9)
-    ground, up, down = path.speeds_m_s[1:].T
+    # Takeoff and landing ignore a faster rate, and the aircraft may not manage one elsewhere.
+    ground, up, down = np.minimum(path.speeds_m_s[1:], [np.inf, *DEFAULT_SPEEDS_M_S[1:]]).T
     speed = np.minimum(ground / level, np.where(rise_m > 0, up, down) / steep)
     acceleration = np.minimum(_ACCELERATION_M_S2 / level, _VERTICAL_ACCELERATION_M_S2 / steep)
 

@@ -98,6 +98,11 @@ def test_the_users_own_pads(tmp_path):
         make_plan(scenario([*points, (0, 2000)], None, pads=file))
 
 
+def test_a_pad_at_zero_zero_is_not_taken_for_here():
+    (uav,) = make_plan(scenario([(500, 0)], None, (0, 0), pads=[(0, 0)])).uavs
+    assert (uav.mission[-1].lat_e7, uav.mission[-1].lon_e7) == (1, 0)
+
+
 def test_pads_too_close_together_are_refused():
     with pytest.raises(MbsplanError, match="13 m apart"):
         make_plan(scenario([(0, 900), (900, 0)], None, pads=degrees([(0, 0), (8, 0)]).tolist()))

@@ -65,6 +65,10 @@ def both_ways(*items):
         (lambda m: [*m[:-1], MissionItem(20)], "NAV_RETURN_TO_LAUNCH"),
         (lambda m: [*m[:-1], at(m[-1], 30, 0)], "lands 30 m from its pad"),
         (lambda m: [at(m[0], 0, -40), *m[1:]], "home row 40 m from its pad"),
+        (lambda m: [*m[:5], MissionItem(16, alt_m=100), *m[5:]], "item 5 .* mislead a recall"),
+        (swap(4, alt_m=0), "item 4 .* mislead a recall"),
+        (swap(5, alt_m=0), "item 5 .* mislead a recall"),
+        (swap(6, lat_e7=0, lon_e7=0), "item 6 .* mislead a recall"),
         (swap(3, frame=10), "GLOBAL_TERRAIN_ALT"),
         (swap(3, params=(70_000, 0, 0, 0)), "stores 0 to 65,535"),
         (swap(3, params=(1300, 0, 0, 0)), "endurance"),
@@ -98,6 +102,11 @@ def widened(plan):
     boundary = tuple(map(tuple, degrees(square(-2000, -2000, 2000, 2000))))
     uavs = tuple(replace(u, fence=replace(u.fence, boundary=boundary)) for u in plan.uavs)
     return replace(plan, uavs=uavs)
+
+
+def test_a_faster_descent_earns_no_endurance(plan):
+    faster = edited(plan, lambda m: [*m[:3], MissionItem(178, params=(3, 15, -1, 0)), *m[3:]])
+    assert require_safe(plan, faster)[-1] == plan.checks[-1]
 
 
 def test_a_home_height_from_a_ground_station_changes_nothing(plan):

@@ -135,3 +135,17 @@ def test_zion_is_refused_by_place_and_planned_under_a_higher_ceiling(data):
     plan = make_plan(load_scenario(points, ceiling_m=400, **options))
     heights = np.concatenate(list(clearances_m(plan, file)))
     assert heights.min() >= 30 and heights.max() <= 400
+
+
+def test_a_station_that_sees_nobody_is_dropped_or_becomes_a_relay():
+    def pits(east, north):
+        return -80.0 * (np.hypot(abs(east) - 1000, abs(north) - 400) < 25) + 80
+
+    hidden, options = [(1000, 400), (1000, -400)], {"terrain": terrain(pits), "radius_m": 450}
+    with pytest.raises(MbsplanError, match=r"no terminal can be served .*hides"):
+        make_plan(scenario(hidden, **options))
+    plan = make_plan(scenario([*hidden, (2000, 0)], **options))
+    assert [station.terminal_count for station in plan.stations] == [1]
+    assert plan.coverage.headline == "1 UAV; all need at least 2"
+    plan = make_plan(scenario([*hidden, (2000, 0)], backhaul_range_m=1100, **options))
+    assert sorted(station.role for station in plan.stations) == ["cell", "relay"]

@@ -80,7 +80,7 @@ def _crowded(problem: Problem) -> MbsplanError:
     mends += ["raise --capacity"] * (problem.capacity is not None)
     mends += ["raise --backhaul-range"] * (problem.backhaul is not None)
     return MbsplanError(
-        f"found no way to keep the stations {problem.spacing_m:.3g} m apart; "
+        f"found no way to keep the stations {problem.spacing_m:,.1f} m apart; "
         f"{', '.join(mends[:-1])} or {mends[-1]}"
     )
 
