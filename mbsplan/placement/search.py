@@ -31,7 +31,7 @@ _PROVING = 200
 
 def default_work(point_count: int) -> float:
     """The effort of a search that has no time limit: from under a second to about ten."""
-    return min(max(1.2e6 * point_count, 7e8), 5e9)
+    return min(max(1.2e6 * point_count, 5.5e8), 5e9)
 
 
 class Search:
