@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from paper_support import print_checks, timed, uniform, warm_up
+from support import print_checks, timed, uniform, warm_up
 
 from mbsplan.geo.frame import ROUNDING_M, LocalFrame
 

@@ -9,11 +9,13 @@ import argparse
 import os
 import sys
 import time
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from support import print_checks
 
 from mbsplan.errors import MbsplanError
 from mbsplan.placement.model import Backhaul, Problem
@@ -130,13 +132,8 @@ def main():
     for warm_up in range(6):
         solve(mixed_problem(warm_up))
 
-    print("| case | result | target | baseline | met |\n|---|---|---|---|---|")
-    missed = False
-    for rows in (proven(folder, seed), combined(seed), relays(seed), replanning(seed)):
-        for *cells, met in rows:
-            print("|", " | ".join([*cells, "yes" if met else "NO"]), "|", flush=True)
-            missed |= not met
-    return int(missed)
+    rows = chain(proven(folder, seed), combined(seed), relays(seed), replanning(seed))
+    return int(not print_checks(rows))
 
 
 if __name__ == "__main__":

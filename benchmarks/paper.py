@@ -16,8 +16,8 @@ from statistics import mean
 
 import numpy as np
 from paper_figure import draw
-from paper_support import print_checks, print_table, timed, uniform, warm_up
 from scipy.optimize import LinearConstraint, milp
+from support import print_checks, print_table, timed, uniform, warm_up
 
 from mbsplan.placement.disks import maximal_disks
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from paper_support import uniform
+from support import uniform
 
 import mbsplan
 

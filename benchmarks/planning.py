@@ -10,9 +10,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from support import print_checks
 
 import mbsplan
 
@@ -91,14 +93,8 @@ def corridors() -> Iterator[Row]:
 
 
 def main() -> int:
-    print("| case | measured | target | baseline | met |\n|---|---|---|---|---|")
-    missed = False
     with tempfile.TemporaryDirectory() as folder:
-        for rows in start_up(folder), corridors():
-            for *cells, met in rows:
-                print("|", " | ".join([*cells, "yes" if met else "NO"]), "|", flush=True)
-                missed |= not met
-    return int(missed)
+        return int(not print_checks(chain(start_up(folder), corridors())))
 
 
 if __name__ == "__main__":

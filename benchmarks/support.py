@@ -1,4 +1,4 @@
-"""What the placement benchmarks share: instances, timing and tables."""
+"""What the benchmarks share: instances, timing and tables."""
 
 import sys
 import time
