@@ -77,8 +77,8 @@ class Guard:
             yield "Battery failsafe"
         if self.gcs_lost:
             yield "GCS failsafe on"
-        if self.breach:
-            yield f"Vehicle breaching {self.breach} fence"
+        if breach := self._breach():  # Afresh: the fence may have come since the last look.
+            yield f"Vehicle breaching {breach} fence"
 
     def step(self, now_s: float) -> None:
         self.now_s = now_s
