@@ -62,7 +62,7 @@ def table_rows(runs):
             counts = np.where(proven, counts, "-")
         yield ["optimum (`exact`)" if method == "exact" else f"`{method}`", *counts]
         if method in PRINTED:
-            yield ["· printed", *(value or "-" for value in PRINTED[method])]
+            yield ["· in the paper", *(value or "-" for value in PRINTED[method])]
         yield [
             "· ms",
             *(f"{1000 * t:,.{int(t < 0.01)}f}" for t in cell_means([run.seconds for run in own])),
@@ -115,13 +115,13 @@ def checks(runs, baseline, known):
         "spiral, 400 terminals, slowest cell",
         f"{1000 * seconds:.1f} ms",
         "5 ms",
-        "printed 301 ms",
+        "the paper: 301 ms",
         seconds <= 0.005,
     )
     for method in ("strip", "kmeans", "random"):
         pairs = zip(cell_means([run.count for run in runs[method]]), PRINTED[method], strict=True)
         off = max((ours / printed - 1 for ours, printed in pairs if printed > 10), key=abs)
-        yield f"`{method}`, farthest from print", f"{off:+.1%}", "15%", "", abs(off) <= 0.15
+        yield f"`{method}`, farthest from the paper", f"{off:+.1%}", "15%", "", abs(off) <= 0.15
 
     if all(known):
         same = sum(int(row["optimum"]) == count for row, count in zip(known, optima, strict=True))

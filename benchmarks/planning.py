@@ -52,7 +52,7 @@ def start_up(folder: str) -> Iterator[Row]:
     yield "`--help`", f"{help_s:.2f} s", "0.3 s", bare, help_s <= 0.3
     yield "80-terminal example", f"{warm_s:.2f} s", "2 s", imports, warm_s <= 2
     explained = "Compiling" in said
-    yield "its first run", f"{first_s:.0f} s", "30 s, explained", "", first_s <= 30 and explained
+    yield "its first run", f"{first_s:.0f} s", "30 s", "", first_s <= 30 and explained
 
 
 def corridors() -> Iterator[Row]:

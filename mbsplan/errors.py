@@ -29,7 +29,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
     except ImportError as error:
         raise InputError(
             f"{purpose} needs the '{extra}' extra; in mbsplan's source folder, "
-            f'run: pip install ".[{extra}]"'
+            f'run: pip install ".[{extra}]" (or anywhere: pip install {module})'
         ) from error
 
 

@@ -28,7 +28,9 @@ def register(commands: Commands, root: argparse.ArgumentParser) -> None:
         'eval "$(mbsplan completion bash)"',
         run,
     )
-    parser.add_argument("shell", choices=("bash", "zsh", "fish", "tcsh", "powershell"))
+    parser.add_argument(
+        "shell", type=str.lower, choices=("bash", "zsh", "fish", "tcsh", "powershell")
+    )
 
 
 def _add_hints(parser: argparse.ArgumentParser, file_hint: object) -> None:

@@ -61,7 +61,10 @@ def _working() -> Iterator[Progress]:
     from mbsplan.jit import on_first_compile
 
     def explain() -> None:
-        console.note("Compiling the search routines. This happens once, and takes up to 30 s.")
+        console.note(
+            "Compiling search routines on their first use, which takes up to 30 s. They are kept "
+            "for later runs; on a read-only system, set NUMBA_CACHE_DIR for that."
+        )
 
     with on_first_compile(explain), console.progress() as progress:
         yield progress

@@ -75,7 +75,9 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
     if path.is_dir():
         path /= PLAN
     if not path.exists():
-        raise InputError(f"{path} does not exist; name a folder that 'mbsplan mission' wrote")
+        raise InputError(
+            f"{path.absolute()} does not exist; name a folder that 'mbsplan mission' wrote"
+        )
     return read_plan(path)
 
 

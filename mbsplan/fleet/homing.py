@@ -57,7 +57,7 @@ def recall_fleet(
             break
     outcomes = [
         Outcome(None, v.system, v.link, not job.error, str(job.error or job.value))
-        for v, job in jobs.items()
+        for v, job in sorted(jobs.items(), key=lambda pair: pair[0].system)
     ]
     for link in links:
         why = "its vehicle is not an ArduCopter" if link.vehicles else silence(link)

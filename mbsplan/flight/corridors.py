@@ -96,7 +96,7 @@ class _Router:
         lengths_m = np.array([length_m(way) for way in self._approaches.ways_m])
         waiting = deque(np.argsort(-lengths_m, kind="stable").tolist())
         while waiting and self.setbacks.sum() < most_setbacks:
-            progress(f"corridors: {len(self.routes):,} of {self._count:,} UAVs routed")
+            progress(f"corridors: routing UAV {len(self.routes) + 1} of {self._count}")
             if not self._fit(uav := waiting.popleft()):
                 waiting.extend(self._displace(uav))
         return list(waiting)
