@@ -97,7 +97,9 @@ def test_the_verdict_is_the_same_when_mbsplan_is_starved(simulator, cli, tmp_pat
         starved = json.loads(process.communicate()[0])
     assert calm["passed"]
     assert starved["passed"], starved
-    assert starved["uavs"][0] == pytest.approx(calm["uavs"][0], abs=1.5)
+    # Disarming shows only in the next heartbeat, positions come every 0.4 s, and the motors wait
+    # up to 2 s after arming. A stall that leaked into the times would add 25 s or more.
+    assert starved["uavs"][0] == pytest.approx(calm["uavs"][0], abs=4)
 
 
 @needs_proc
