@@ -35,6 +35,7 @@ def load_scenario(source: Any, **options: Any) -> Scenario:
 
     ``options`` are named as the fields of ``Scenario``, and override the file's. ``pads``,
     ``no_fly``, ``terrain`` and ``previous`` may be paths, and quantities text such as ``90min``.
+    No-fly zones add to those of the file and of an earlier plan.
     """
     for name in options.keys() - OPTIONS.keys():
         guess = _FIELDS.get(name.replace("_", "-")) or nearest(name, list(OPTIONS))

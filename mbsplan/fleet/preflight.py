@@ -27,6 +27,7 @@ from mbsplan.fleet.vehicle import Vehicle
 from mbsplan.fleet.wire import mav
 from mbsplan.flight.items import Command, Mission
 from mbsplan.flight.scenario import TRACKING_ERROR_M
+from mbsplan.flight.timing import SLOW_LANDING_M
 
 OLDEST_FIRMWARE = (4, 6)
 """The first with DO_RETURN_PATH_START."""
@@ -36,7 +37,6 @@ _PLANNED_RATES_CM_S = {
     "WPNAV_SPEED_DN": 150,
     "LAND_SPEED": 50,
 }
-_SLOW_LANDING_M = 10.0
 _NOTABLE_DELAY_S = 5.0
 _HEALTH_WITHIN_S = 30.0
 
@@ -167,7 +167,7 @@ def _rates(sortie: Sortie, settings: Mapping[str, Parameter]) -> Finding:
     speeds = (item.params for item in sortie.mission if item.command == Command.DO_CHANGE_SPEED)
     if not any(kind < 2 and speed > 0 for kind, speed, *_ in speeds):
         along_m = np.hypot(*np.diff(sortie.points_m, axis=0).T).sum()
-    lengths_m = (along_m, up_m, max(down_m - _SLOW_LANDING_M, 0), _SLOW_LANDING_M)
+    lengths_m = (along_m, up_m, max(down_m - SLOW_LANDING_M, 0), SLOW_LANDING_M)
     delays_s = {
         key: 100 * length_m * (1 / max(abs(settings[key].value), 1) - 1 / planned)
         for (key, planned), length_m in zip(_PLANNED_RATES_CM_S.items(), lengths_m, strict=True)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbsplan.arrays import Bools, Floats
-from mbsplan.flight.ground import Ground
 from mbsplan.flight.plan import Plan
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.terrain import Terrain
@@ -89,6 +88,6 @@ def link_holds(
     if not len(rows):
         return np.empty(0, bool)
     uav = float(uav_lat), float(uav_lon), float(uav_alt_amsl_m)
-    terrain = Ground.of(plan).terrain
+    terrain = plan.scenario.terrain
     links = judge_links(plan.coverage.link, terrain, uav, terminals.lat[rows], terminals.lon[rows])
     return links.hold

@@ -24,7 +24,7 @@ _BLEND_SHARE = 0.2
 _SETTLING_S = 1.5
 """A copter is at its station this long before its leg ends."""
 _TAKEOFF_DELAY_S = 6.4
-_SLOW_LANDING_M, _SLOW_LANDING_M_S = 10.0, 0.5
+SLOW_LANDING_M, _SLOW_LANDING_M_S = 10.0, 0.5
 _LANDING_DELAY_S = 5.0
 
 _DOUBT_SHARE, _DOUBT_S = 0.02, 4.0
@@ -93,7 +93,7 @@ def _leg_times_s(path: Path, legs_m: Floats, ground_limits_m_s: Floats) -> Float
     times_s: Floats = length_m / np.minimum(speed, ground_limits_m_s / level) + ramps_s
 
     times_s[:, 0] = rise_m[0] / up[0] + _TAKEOFF_DELAY_S
-    slow_m = min(abs(rise_m[-1]), _SLOW_LANDING_M)
+    slow_m = min(abs(rise_m[-1]), SLOW_LANDING_M)
     descent_s = (abs(rise_m[-1]) - slow_m) / down[-1] + slow_m / _SLOW_LANDING_M_S
     times_s[:, -1] = descent_s + _LANDING_DELAY_S
     return times_s
