@@ -1,8 +1,8 @@
 """Set mbsplan up in .venv beside this file, and run it. Needs only Python 3.11 or newer.
 
 python run.py COMMAND ...   the same as: mbsplan COMMAND ...
-python run.py test [...]    the tests; further arguments go to pytest
-python run.py lint          ruff and mypy
+python run.py test [...]    the tests; --no-skips fails a skipped one, the rest goes to pytest
+python run.py lint          ruff, mypy and import-linter
 """
 
 import hashlib
@@ -16,6 +16,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENV = ROOT / ".venv"
 PYTHON = ENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+LINTERS = (
+    ("-m", "ruff", "check", "."),
+    ("-m", "ruff", "format", "--check", "."),
+    ("-m", "mypy"),
+    ("-c", "from importlinter.cli import lint_imports_command as main; main()"),
+)
 
 
 def succeeds(*command: object) -> bool:
@@ -58,7 +64,7 @@ def set_up(extra: str) -> None:
 
 
 def run(*args: str, cwd: "Path | None" = None) -> int:
-    child = subprocess.Popen([str(PYTHON), "-m", *args], cwd=cwd)
+    child = subprocess.Popen([str(PYTHON), *args], cwd=cwd)
     # Ctrl-C reaches the child too, which decides what it means.
     earlier = signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: child.terminate())
@@ -74,11 +80,12 @@ def main(args: "list[str]") -> int:
     if args[:1] == ["test"]:
         if data := os.environ.get("MBSPLAN_TEST_DATA"):
             os.environ["MBSPLAN_TEST_DATA"] = str(Path(data).resolve())
-        return run("pytest", "-q", "-n", str(min(os.cpu_count() or 1, 4)), *args[1:], cwd=ROOT)
+        workers = str(min(os.cpu_count() or 1, 4))
+        return run("-m", "pytest", "-q", "-n", workers, *args[1:], cwd=ROOT)
     if args[:1] == ["lint"]:
-        checks = ("ruff", "check", "."), ("ruff", "format", "--check", "."), ("mypy",)
-        return int(any([run(*check, cwd=ROOT) for check in checks]))  # noqa: C419
-    return run("mbsplan", *(args or ["--help"]))
+        failures = [run(*check, cwd=ROOT) for check in LINTERS]
+        return int(any(failures))
+    return run("-m", "mbsplan", *(args or ["--help"]))
 
 
 if __name__ == "__main__":

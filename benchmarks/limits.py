@@ -18,10 +18,10 @@ from scipy.spatial.distance import cdist
 from support import print_checks
 
 from mbsplan.errors import MbsplanError
-from mbsplan.placement.model import Backhaul, Problem
+from mbsplan.placement.problem import Backhaul, Problem
 from mbsplan.placement.solve import solve
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests/support"))
 from limits_check import (
     mixed_problem,
     proven_cases,

@@ -19,7 +19,7 @@ from paper_figure import draw
 from scipy.optimize import LinearConstraint, milp
 from support import print_checks, print_table, timed, uniform, warm_up
 
-from mbsplan.placement.disks import maximal_disks
+from mbsplan.placement.geometry.maximal_disks import maximal_disks
 
 CELLS = [(80, side) for side in (2, 4, 6, 8, 10)] + [(400, side) for side in (4, 8, 12, 16, 20)]
 PRINTED = {

@@ -19,7 +19,7 @@ from support import print_checks
 import mbsplan
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests/support"))
 
 from flight_cases import least_gap_m, mean_detour, scenario, seeded  # noqa: E402
 

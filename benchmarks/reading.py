@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mbsplan.terminals.read import read_terminals
+from mbsplan.inputs.terminal_reader import read_terminals
 
 MOST_S, MOST_MB, MOST_GROWTH, MOST_DEGREES = 3, 500, 12, 1e-6
 ROWS = {"lat,lon": "{1:.7f},{2:.7f}\n", "name,lat,lon,weight": "House {0},{1:.7f},{2:.7f},{3}\n"}
 
-OURS = "from mbsplan.terminals.read import read_terminals", "len(read_terminals(path))"
+OURS = "from mbsplan.inputs.terminal_reader import read_terminals", "len(read_terminals(path))"
 BASELINE = (
     "import csv",
     "len([(float(r['lat']), float(r['lon']), r.get('name')) for r in csv.DictReader(open(path))])",

@@ -16,7 +16,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 import mbsplan
-from mbsplan.terminals.model import Terminals
+from mbsplan.inputs.terminals import Terminals
 
 TARGETS = {"write the folder": 3.0, "open the report": 2.0, "redraw the map": 0.1}
 """Seconds, at 100,000 terminals."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from mbsplan.placement.model import Placement, Problem
+from mbsplan.placement.problem import Placement, Problem
 from mbsplan.placement.solve import solve
 
 

@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 
 import mbsplan
-from mbsplan.export.waypoints import read_waypoints
+from mbsplan.files.waypoints import read_waypoints
 from mbsplan.geo.position import Position
 from mbsplan.sim.airframe import FULL_SPEED, Setup
-from mbsplan.sim.binary import find_arducopter
-from mbsplan.sim.flying import Sortie, fly_all, usual_jobs
-from mbsplan.sim.vehicle import start_vehicle
+from mbsplan.sim.ardupilot.binary import find_arducopter
+from mbsplan.sim.simulated_vehicle import start_vehicle
+from mbsplan.sim.verify.runner import SimulationRun, fly_all, usual_jobs
 
 EXAMPLE = Path(__file__).parents[1] / "missions" / "paper.toml"
 HEADWINDS_M_S = {
@@ -84,7 +84,9 @@ def fidelity_rows(flights):
         recorded_s = np.loadtxt(flights / f"{name}.csv", delimiter=",", skiprows=1)[-1, 0]
         pad = Position(mission[0].lat, mission[0].lon, mission[0].alt_m)
         setup = Setup(pad, 1, {"SIM_WIND_SPD": wind_m_s, "SIM_WIND_DIR": 90})
-        [flight] = fly_all([Sortie(setup, mission, None, recorded_s, 2 * recorded_s)], None, 1)
+        [flight] = fly_all(
+            [SimulationRun(setup, mission, None, recorded_s, 2 * recorded_s)], None, 1
+        )
         error = flight.duration_s / recorded_s - 1
         figure, baseline = (
             f"{flight.duration_s:.0f} s ({error:+.1%})",

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from mbsplan.cli.arguments import describe
-from mbsplan.flight.scenario import OPTIONS
+from mbsplan.planning.scenario import OPTIONS
 
 PAGE = Path(__file__).with_name("commands.md")
 

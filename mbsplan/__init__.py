@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 from mbsplan.errors import InputError, MbsplanError
 
 if TYPE_CHECKING:
-    from mbsplan.export.folder import load_plan, save_plan
-    from mbsplan.export.scenario_file import load_scenario
-    from mbsplan.fleet.api import fly, recall, upload
-    from mbsplan.flight.coverage import plan_coverage
-    from mbsplan.flight.planner import make_plan
-    from mbsplan.placement.pcenter import smallest_radius
+    from mbsplan.files.folder import load_plan, save_plan
+    from mbsplan.files.scenario_file import load_scenario
+    from mbsplan.fleet.operations.api import fly, recall, upload
+    from mbsplan.inputs.terminal_reader import read_terminals
+    from mbsplan.placement.disk.pcenter import smallest_radius
     from mbsplan.placement.solve import place
-    from mbsplan.radio.budget import link_budget
-    from mbsplan.sim.fleet import simulated_fleet
-    from mbsplan.sim.verification import verify
-    from mbsplan.terminals.read import read_terminals
+    from mbsplan.planning.planner import make_plan
+    from mbsplan.planning.stations.place_stations import plan_coverage
+    from mbsplan.radio.link_budget import link_budget
+    from mbsplan.sim.simulated_fleet import simulated_fleet
+    from mbsplan.sim.verify.verification import verify
 
 __version__ = "0.1.0"
 
@@ -44,20 +44,20 @@ __all__ = [
 
 # Each loads on first use, so that the command starts quickly.
 _MODULES = {
-    "fly": "fleet.api",
-    "link_budget": "radio.budget",
-    "load_plan": "export.folder",
-    "load_scenario": "export.scenario_file",
-    "make_plan": "flight.planner",
+    "fly": "fleet.operations.api",
+    "link_budget": "radio.link_budget",
+    "load_plan": "files.folder",
+    "load_scenario": "files.scenario_file",
+    "make_plan": "planning.planner",
     "place": "placement.solve",
-    "plan_coverage": "flight.coverage",
-    "read_terminals": "terminals.read",
-    "recall": "fleet.api",
-    "save_plan": "export.folder",
-    "simulated_fleet": "sim.fleet",
-    "smallest_radius": "placement.pcenter",
-    "upload": "fleet.api",
-    "verify": "sim.verification",
+    "plan_coverage": "planning.stations.place_stations",
+    "read_terminals": "inputs.terminal_reader",
+    "recall": "fleet.operations.api",
+    "save_plan": "files.folder",
+    "simulated_fleet": "sim.simulated_fleet",
+    "smallest_radius": "placement.disk.pcenter",
+    "upload": "fleet.operations.api",
+    "verify": "sim.verify.verification",
 }
 
 

@@ -1,11 +1,49 @@
 import os
 import shutil
+import signal
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from export_plans import full_plan, spoke_plan
 
 from mbsplan.cli.main import main
+from mbsplan.files.folder import save_plan
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail every test that would skip")
+
+
+def pytest_configure():
+    # A shell starts background jobs with SIGINT ignored, and child processes inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _failed_if_skipped(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"--no-skips: {report.longrepr[2]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _failed_if_skipped((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _failed_if_skipped((yield), collector.config)
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"Skipped {count}: {reason}", yellow=True)
+    if not reasons:
+        terminalreporter.write_line("No test was skipped.")
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +75,21 @@ def cli(capsys):
         return SimpleNamespace(code=code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small():
+    return spoke_plan(3)
+
+
+@pytest.fixture(scope="session")
+def full():
+    return full_plan()
+
+
+@pytest.fixture(scope="session")
+def full_folder(full, tmp_path_factory):
+    """Shared, so to be read only."""
+    folder = tmp_path_factory.mktemp("full")
+    save_plan(full, folder)
+    return folder

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 from mbsplan.errors import InputError
-from mbsplan.flight.options import Choice, Quantity, Switch
-from mbsplan.flight.scenario import DEFAULTS, OPTIONS
+from mbsplan.planning.options import Choice, Quantity, Switch
+from mbsplan.planning.scenario import DEFAULTS, OPTIONS
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[Any]

@@ -6,8 +6,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from mbsplan.cli.arguments import add_command
-from mbsplan.flight.options import Choice
-from mbsplan.flight.scenario import OPTIONS
+from mbsplan.planning.options import Choice
+from mbsplan.planning.scenario import OPTIONS
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands

@@ -16,8 +16,8 @@ from mbsplan.progress import Progress
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.flight.plan import Coverage
-    from mbsplan.flight.scenario import Scenario
+    from mbsplan.planning.plan import Coverage
+    from mbsplan.planning.scenario import Scenario
 
 _FIGURES = (".png", ".svg", ".pdf")
 
@@ -48,7 +48,7 @@ def register(commands: Commands) -> None:
 
 
 def _scenario(args: argparse.Namespace) -> Scenario:
-    from mbsplan.export.scenario_file import load_scenario
+    from mbsplan.files.scenario_file import load_scenario
 
     scenario = load_scenario(args.input, **given_options(args))
     for warning in scenario.terminals.warnings:
@@ -73,7 +73,7 @@ def _working() -> Iterator[Progress]:
 def run_place(args: argparse.Namespace) -> int:
     scenario = _scenario(args)
     from mbsplan.cli import summary
-    from mbsplan.flight.coverage import plan_coverage
+    from mbsplan.planning.stations.place_stations import plan_coverage
 
     with _working() as progress:
         coverage = plan_coverage(scenario, progress=progress)
@@ -89,15 +89,15 @@ def run_mission(args: argparse.Namespace) -> int:
     folder, figure = _folder(args), args.figure and _figure(args.figure)
     scenario = _scenario(args)
     from mbsplan.cli import summary
-    from mbsplan.export.folder import save_plan
-    from mbsplan.flight.planner import make_plan
+    from mbsplan.files.folder import save_plan
+    from mbsplan.planning.planner import make_plan
 
     with _working() as progress:
         plan = make_plan(scenario, progress=progress)
     for message in save_plan(plan, folder):
         console.warn(message)
     if figure:
-        from mbsplan.export.figure import render_figure
+        from mbsplan.report.figure import render_figure
 
         image = render_figure(plan, figure.suffix.lower())
         figure.parent.mkdir(parents=True, exist_ok=True)
@@ -127,7 +127,7 @@ def run_mission(args: argparse.Namespace) -> int:
 
 
 def _folder(args: argparse.Namespace) -> Path:
-    from mbsplan.export.scenario_file import is_scenario_file, read_settings
+    from mbsplan.files.scenario_file import is_scenario_file, read_settings
 
     given = args.out or (is_scenario_file(args.input) and read_settings(args.input).get("out"))
     if not isinstance(given, str | Path) or not given:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 from mbsplan.cli import console
 from mbsplan.cli.arguments import add_command, add_options, given_options
-from mbsplan.flight.scenario import checked
+from mbsplan.planning.scenario import checked
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.radio.budget import LinkBudget
+    from mbsplan.radio.link_budget import LinkBudget
 
 
 def register(commands: Commands) -> None:
@@ -28,7 +28,7 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mbsplan.radio.budget import link_budget
+    from mbsplan.radio.link_budget import link_budget
 
     link = link_budget(**checked(given_options(args)))
     if args.json:

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 from mbsplan.cli import console
 from mbsplan.cli.arguments import add_command
 from mbsplan.errors import InputError, listing
-from mbsplan.sim.binary import NOT_ARDUPILOT, PINNED_VERSION, SIMULATORS, find_arducopter
+from mbsplan.sim.ardupilot.binary import NOT_ARDUPILOT, PINNED_VERSION, SIMULATORS, find_arducopter
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.flight.plan import Plan
-    from mbsplan.flight.verdict import Verdict
-    from mbsplan.sim.fleet import SimulatedFleet
+    from mbsplan.planning.checks.verdict import Verdict
+    from mbsplan.planning.plan import Plan
+    from mbsplan.sim.simulated_fleet import SimulatedFleet
 
 
 def register(commands: Commands) -> None:
@@ -106,7 +106,7 @@ def _simulation(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def run_verify(args: argparse.Namespace) -> int:
-    from mbsplan.sim.verification import Trial
+    from mbsplan.sim.verify.verification import Trial
 
     trial = Trial.of(args.folder, **_simulation(args))
     for warning in trial.warnings:
@@ -150,7 +150,7 @@ def _verdict_json(plan: Plan, verdict: Verdict) -> dict[str, Any]:
 
 
 def _show_verdict(plan: Plan, verdict: Verdict) -> None:
-    from mbsplan.flight.plan import uav_name
+    from mbsplan.planning.plan import uav_name
 
     if rows := _times(plan, verdict):
         console.table(
@@ -184,7 +184,7 @@ def _show_verdict(plan: Plan, verdict: Verdict) -> None:
 
 
 def run_install(args: argparse.Namespace) -> int:
-    from mbsplan.sim.install import install
+    from mbsplan.sim.ardupilot.install import install
 
     with console.progress() as progress:
         binary = install(url=args.url, sha256=args.sha256, force=args.force, progress=progress)
@@ -199,7 +199,7 @@ def run_install(args: argparse.Namespace) -> int:
 
 
 def run_start(args: argparse.Namespace) -> int:
-    from mbsplan.sim.fleet import simulated_fleet
+    from mbsplan.sim.simulated_fleet import simulated_fleet
 
     options = _simulation(args) | {"port": args.port, "udp_port": args.udp_port}
     with (

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from mbsplan.cli import console
 from mbsplan.errors import counted, listing
-from mbsplan.export.words import clock
-from mbsplan.flight.plan import Coverage, Plan, Station, Uav, uav_name
-from mbsplan.flight.scenario import Scenario
+from mbsplan.planning.plan import Coverage, Plan, Station, Uav, uav_name
+from mbsplan.planning.scenario import Scenario
+from mbsplan.report.formatting import clock
 
 _MOST_NAMED = 20
 _MOST_STEPS = 30

@@ -108,13 +108,13 @@ def _add_plan_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run_upload(args: argparse.Namespace) -> int:
-    from mbsplan.fleet.api import upload
+    from mbsplan.fleet.operations.api import upload
 
     return _run(upload, args, folder=args.folder, **_plan_options(args))
 
 
 def run_fly(args: argparse.Namespace) -> int:
-    from mbsplan.fleet.api import fly
+    from mbsplan.fleet.operations.api import fly
 
     def confirm(tables: Sequence[Preflight]) -> bool:
         _show_preflight(tables)
@@ -125,7 +125,7 @@ def run_fly(args: argparse.Namespace) -> int:
 
 
 def run_recall(args: argparse.Namespace) -> int:
-    from mbsplan.fleet.api import recall
+    from mbsplan.fleet.operations.api import recall
 
     return _run(recall, args, systems=_split(args.system), wait=args.wait)
 
@@ -157,8 +157,8 @@ class _Events(logging.Handler):
 
 
 def _run(order: Callable[..., Sequence[Outcome]], args: argparse.Namespace, **options: Any) -> int:
+    from mbsplan.fleet.mavlink.signing import read_secret
     from mbsplan.fleet.results import FleetError, log
-    from mbsplan.fleet.signing import read_secret
 
     key = os.environ.get(KEY_VARIABLE) or None
     if args.signing_key_file is not None:
@@ -181,7 +181,7 @@ def _run(order: Callable[..., Sequence[Outcome]], args: argparse.Namespace, **op
 
 
 def _show_outcomes(outcomes: Sequence[Outcome]) -> None:
-    from mbsplan.flight.plan import uav_name
+    from mbsplan.planning.plan import uav_name
 
     if not outcomes:
         return
@@ -200,7 +200,7 @@ def _show_outcomes(outcomes: Sequence[Outcome]) -> None:
 
 
 def _show_preflight(tables: Sequence[Preflight]) -> None:
-    from mbsplan.flight.plan import uav_name
+    from mbsplan.planning.plan import uav_name
 
     words = {"ok": "ok", "warn": "WARN", "fail": "FAIL"}
     for table in tables:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mbsplan.errors import MbsplanError
-from mbsplan.flight.plan import uav_name
+from mbsplan.planning.plan import uav_name
 
 log = logging.getLogger("mbsplan.fleet")
 """Events as they happen: the expected ones at INFO, all others at WARNING."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from mbsplan.placement.checks import check_search
-from mbsplan.placement.cover import cover
-from mbsplan.placement.model import Placement, Problem
+from mbsplan.placement.disk.disk_cover import cover
+from mbsplan.placement.problem import Placement, Problem
+from mbsplan.placement.validation import check_search
 from mbsplan.progress import Progress, silent
 
 
@@ -55,11 +55,11 @@ def solve(
     progress: Progress = silent,
 ) -> Placement:
     """Place the UAVs under whatever limits the problem sets."""
-    from mbsplan.placement.limits.finish import finish
+    from mbsplan.placement.adjust.finish import finish
 
     check_search(method, seed, time_limit_s)
     if problem.limited:
-        from mbsplan.placement.limits.solve import solve_limited
+        from mbsplan.placement.constrained.stages import solve_limited
 
         return finish(problem, solve_limited(problem, method, seed, time_limit_s, progress))
     return finish(problem, cover(problem, method, seed, time_limit_s, progress))

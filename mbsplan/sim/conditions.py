@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mbsplan.errors import InputError
-from mbsplan.flight.ground import Ground
-from mbsplan.flight.options import Quantity
-from mbsplan.flight.plan import Plan, Uav
 from mbsplan.geo.frame import LocalFrame
+from mbsplan.planning.options import Quantity
+from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.site.ground_model import Ground
 from mbsplan.sim.airframe import CURRENT_A, Heights, Setup
 
 _OWN_OPTIONS = {

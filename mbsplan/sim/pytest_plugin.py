@@ -11,7 +11,7 @@ import pytest
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from mbsplan.sim.fleet import SimulatedFleet
+    from mbsplan.sim.simulated_fleet import SimulatedFleet
 
 
 @pytest.fixture
@@ -20,13 +20,14 @@ def simulated_fleet() -> Iterator[Callable[..., SimulatedFleet]]:
 
     A test that asks for ``simulator="ardupilot"`` is skipped where there is no binary.
     """
-    from mbsplan.sim import binary, fleet
+    from mbsplan.sim import simulated_fleet
+    from mbsplan.sim.ardupilot import binary
 
     with ExitStack() as running:
 
         def start(folder: str | Path, **options: Any) -> SimulatedFleet:
             try:
-                return running.enter_context(fleet.simulated_fleet(folder, **options))
+                return running.enter_context(simulated_fleet.simulated_fleet(folder, **options))
             except binary.NoArduPilotError as error:
                 pytest.skip(str(error))
 

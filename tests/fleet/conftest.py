@@ -7,9 +7,10 @@ from fleet_copter import Copter
 from fleet_links import World
 from fleet_plans import write_plan
 
-from mbsplan.export.folder import load_plan
-from mbsplan.fleet import api, muster
-from mbsplan.fleet.pump import Pump
+from mbsplan.files.folder import load_plan
+from mbsplan.fleet import session
+from mbsplan.fleet.mavlink.event_loop import EventLoop
+from mbsplan.fleet.operations import api
 
 
 @pytest.fixture(scope="session")
@@ -32,9 +33,9 @@ def folder(planned, tmp_path):
 def world(monkeypatch):
     """An invented clock for the API. Its links can be given by name, so also to the command."""
     world = World()
-    world.pump = functools.partial(Pump, clock=lambda: world.now_s, sleep=world.sleep)
+    world.pump = functools.partial(EventLoop, clock=lambda: world.now_s, sleep=world.sleep)
     open_port = api.open_port
-    monkeypatch.setattr(muster, "Pump", world.pump)
+    monkeypatch.setattr(session, "EventLoop", world.pump)
     monkeypatch.setattr(
         api, "open_port", lambda x: open_port({link.name: link for link in world.links}.get(x, x))
     )

@@ -15,11 +15,11 @@ from fleet_witness import witness
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from mbsplan.errors import MbsplanError
-from mbsplan.fleet.api import fly, recall, upload
+from mbsplan.fleet.operations.api import fly, recall, upload
 from mbsplan.fleet.results import FleetError
-from mbsplan.flight.scenario import TRACKING_ERROR_M
-from mbsplan.sim.fleet import simulated_fleet
-from mbsplan.sim.vehicle import start_vehicle
+from mbsplan.planning.scenario import TRACKING_ERROR_M
+from mbsplan.sim.simulated_fleet import simulated_fleet
+from mbsplan.sim.simulated_vehicle import start_vehicle
 
 SPEEDUP = 40
 MOMENTS = {

@@ -6,7 +6,7 @@ import pytest
 from fleet_copter import AUTO_RTL, Copter
 from fleet_plans import file_rows, held_rows
 
-from mbsplan.fleet.signing import as_key
+from mbsplan.fleet.mavlink.signing import as_key
 
 
 def test_upload_prints_a_row_for_each_vehicle(cli, world, folder, copters):

@@ -5,9 +5,9 @@ from fleet_links import on_tcp
 from fleet_plans import file_rows, held_rows
 
 from mbsplan.errors import InputError
-from mbsplan.fleet.api import fly, recall, upload
+from mbsplan.fleet.operations.api import fly, recall, upload
 from mbsplan.fleet.results import FleetError
-from mbsplan.sim.vehicle import start_vehicle
+from mbsplan.sim.simulated_vehicle import start_vehicle
 
 
 @pytest.fixture

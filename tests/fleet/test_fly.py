@@ -7,7 +7,7 @@ import pytest
 from fleet_copter import AUTO, GUIDED, LAND, LOITER
 from fleet_links import Lossy
 
-from mbsplan.fleet.api import fly
+from mbsplan.fleet.operations.api import fly
 from mbsplan.fleet.results import FleetError
 
 

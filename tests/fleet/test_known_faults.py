@@ -9,11 +9,11 @@ from fleet_plans import edit_mission, file_rows, held_rows
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from mbsplan.errors import MbsplanError
-from mbsplan.export.waypoints import read_waypoints, render_waypoints
-from mbsplan.fleet.api import fly, upload
-from mbsplan.fleet.parameters import read_parameters
+from mbsplan.files.waypoints import read_waypoints, render_waypoints
+from mbsplan.fleet.ardupilot.parameters import read_parameters
+from mbsplan.fleet.mavlink.mission_protocol import download_items
+from mbsplan.fleet.operations.api import fly, upload
 from mbsplan.fleet.results import FleetError
-from mbsplan.fleet.transfer import download_items
 
 
 def ask(world, link, task):

@@ -12,10 +12,10 @@ from fleet_plans import file_rows, held_rows
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from mbsplan.errors import InputError, MbsplanError
-from mbsplan.fleet.api import upload
-from mbsplan.fleet.connect import open_port
-from mbsplan.fleet.signing import read_secret
-from mbsplan.fleet.wire import Codec
+from mbsplan.fleet.mavlink.connect import open_port
+from mbsplan.fleet.mavlink.framing import Codec
+from mbsplan.fleet.mavlink.signing import read_secret
+from mbsplan.fleet.operations.api import upload
 
 KEY = hashlib.sha256("grüne Wiese".encode()).digest()
 needs_pty = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")

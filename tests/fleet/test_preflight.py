@@ -4,7 +4,7 @@ from fleet_plans import edit_mission, offset
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from mbsplan.errors import InputError
-from mbsplan.fleet.api import fly
+from mbsplan.fleet.operations.api import fly
 from mbsplan.fleet.results import FleetError
 
 FENCE_ON = {"FENCE_ENABLE": 1, "FENCE_TYPE": 5, "FENCE_ACTION": 4}

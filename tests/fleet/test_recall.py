@@ -3,7 +3,7 @@ from fleet_copter import AUTO, AUTO_RTL, BRAKE, GUIDED, LAND, LOITER, RTL, Copte
 from fleet_links import Lossy
 
 from mbsplan.errors import InputError
-from mbsplan.fleet.api import recall, upload
+from mbsplan.fleet.operations.api import recall, upload
 from mbsplan.fleet.results import FleetError
 
 

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from mbsplan.sim.fleet import simulated_fleet
+from mbsplan.sim.simulated_fleet import simulated_fleet
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")

@@ -7,11 +7,11 @@ from fleet_plans import edit_mission, file_rows, held_rows, offset
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from mbsplan.errors import InputError, MbsplanError
-from mbsplan.export.folder import save_plan
-from mbsplan.export.scenario_file import load_scenario
-from mbsplan.fleet.api import upload
+from mbsplan.files.folder import save_plan
+from mbsplan.files.scenario_file import load_scenario
+from mbsplan.fleet.operations.api import upload
 from mbsplan.fleet.results import FleetError
-from mbsplan.flight.planner import make_plan
+from mbsplan.planning.planner import make_plan
 
 
 def move(copter, east_m, north_m):

@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist, pdist
 
-from mbsplan.placement.apart import islands, loners
-from mbsplan.placement.circle import enclosing_circle
-from mbsplan.placement.coverage import by_row
-from mbsplan.placement.disks import maximal_disks
-from mbsplan.placement.hull import hull_corners
-from mbsplan.placement.tree import build_tree, remove, within
+from mbsplan.placement.geometry.cover_test import by_row
+from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
+from mbsplan.placement.geometry.hull import hull_corners
+from mbsplan.placement.geometry.kdtree import build_tree, remove, within
+from mbsplan.placement.geometry.maximal_disks import maximal_disks
+from mbsplan.placement.geometry.packing import islands, loners
 
 
 @pytest.mark.parametrize("count", [1, 15, 16, 17, 500])

@@ -5,7 +5,8 @@ import pytest
 from placement_cases import assert_covers, fewest_by_milp, ring, smallest_radii, uniform
 
 from mbsplan import InputError, smallest_radius
-from mbsplan.placement import budget, pcenter
+from mbsplan.placement import effort
+from mbsplan.placement.disk import pcenter
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -47,7 +48,7 @@ def test_filled_ground_comes_near_the_known_cover_of_a_square(monkeypatch):
 
 
 def test_ctrl_c_and_a_time_limit_each_leave_a_cover(monkeypatch):
-    monkeypatch.setattr(budget, "_REPORT_EVERY_S", 0)
+    monkeypatch.setattr(effort, "_REPORT_EVERY_S", 0)
     points, lines = uniform(2000, 30, 0), []
 
     def progress(line):

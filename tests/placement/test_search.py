@@ -9,22 +9,23 @@ from scipy.optimize import linprog
 
 from mbsplan import place
 from mbsplan.geo.frame import LocalFrame
-from mbsplan.placement import budget, cover, tiles
-from mbsplan.placement.budget import Budget, Deadline
-from mbsplan.placement.coverage import Reach
-from mbsplan.placement.disks import maximal_disks
-from mbsplan.placement.lattice import try_lattices
-from mbsplan.placement.model import Problem
-from mbsplan.placement.prices import price_points
-from mbsplan.placement.region import Region
-from mbsplan.placement.spiral import spiral
-from mbsplan.placement.tree import build_tree
-from mbsplan.placement.windows import sweep
+from mbsplan.placement import effort
+from mbsplan.placement.disk import disk_cover, tile_bound
+from mbsplan.placement.disk.lattice import try_lattices
+from mbsplan.placement.disk.neighbourhood_search import sweep
+from mbsplan.placement.disk.subproblem import Subproblem
+from mbsplan.placement.effort import Budget, Deadline
+from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.kdtree import build_tree
+from mbsplan.placement.geometry.maximal_disks import maximal_disks
+from mbsplan.placement.paper.spiral import spiral
+from mbsplan.placement.problem import Problem
+from mbsplan.placement.setcover.lagrangian import price_points
 
 
 def spiral_region(points):
     tree, reach = build_tree(points), Reach.of(points, 1.0)
-    return Region(tree, spiral(tree, reach.build_m, np.random.default_rng(0))[0], reach)
+    return Subproblem(tree, spiral(tree, reach.build_m, np.random.default_rng(0))[0], reach)
 
 
 def planted(disks, per_disk, seed):
@@ -39,7 +40,7 @@ def planted(disks, per_disk, seed):
 @pytest.fixture
 def brief(monkeypatch):
     """A small default effort."""
-    monkeypatch.setattr(cover, "default_work", lambda _count: 3e8)
+    monkeypatch.setattr(disk_cover, "default_work", lambda _count: 3e8)
 
 
 @pytest.mark.parametrize("cell", range(10))
@@ -71,7 +72,7 @@ def test_best_and_exact_meet_the_proven_optima(data, cell):
 def test_real_places_meet_their_minimum_with_a_centimetre_cut(data, name, radius, least, most):
     lat, lon = np.loadtxt(data / "places" / "truth" / f"{name}.csv", delimiter=",", skiprows=1).T
     points = LocalFrame.around(lat, lon).to_local(lat, lon)
-    result = cover.cover(Problem(points, radius - 0.01, bound_radius_m=radius))
+    result = disk_cover.cover(Problem(points, radius - 0.01, bound_radius_m=radius))
     assert_covers(result, points, radius - 0.01)
     assert least <= len(result.centers_m) <= most
     assert least <= result.lower_bound <= len(result.centers_m)
@@ -111,9 +112,9 @@ def test_prices_are_feasible_and_near_the_linear_optimum():
 @pytest.mark.parametrize("work", [2e6, 5e6, 2e7, 1e9])
 @pytest.mark.parametrize("per_disk", [3, 40])
 def test_tiles_bound_truly_wherever_the_work_ends(monkeypatch, work, per_disk):
-    monkeypatch.setattr(tiles, "_MOST_POINTS", 400)
+    monkeypatch.setattr(tile_bound, "_MOST_POINTS", 400)
     region = spiral_region(planted(20, per_disk, 0))
-    tiles.bound_by_tiles(region, 200, work, Budget(Deadline()))
+    tile_bound.bound_by_tiles(region, 200, work, Budget(Deadline()))
     assert (280 if work == 1e9 else 1) <= region.bound <= 400
 
 
@@ -143,9 +144,9 @@ def stop_at(call):
 
 @pytest.mark.parametrize("method", ["best", "exact", "coresets", "kmeans", "random"])
 def test_ctrl_c_keeps_the_best_cover(monkeypatch, method):
-    monkeypatch.setattr(budget, "_REPORT_EVERY_S", 0)
+    monkeypatch.setattr(effort, "_REPORT_EVERY_S", 0)
     points, (progress, lines) = uniform(1500, 30, 0), stop_at(30 if method != "kmeans" else 400)
-    result = cover.cover(Problem(points, 1), method, progress=progress)
+    result = disk_cover.cover(Problem(points, 1), method, progress=progress)
     assert result.interrupted
     assert not result.optimal
     assert_covers(result, points, 1)
@@ -153,7 +154,7 @@ def test_ctrl_c_keeps_the_best_cover(monkeypatch, method):
 
 
 def test_ctrl_c_in_the_middle_of_a_sweep_leaves_a_cover(monkeypatch):
-    monkeypatch.setattr(budget, "_REPORT_EVERY_S", 0)
+    monkeypatch.setattr(effort, "_REPORT_EVERY_S", 0)
     points = uniform(8000, 45, 0)
     region = spiral_region(points)
     before = len(region.centers)
@@ -184,7 +185,7 @@ def test_an_easy_cover_loads_no_solver():
 @pytest.mark.parametrize("work", [1, 3e5, 3e6, 3e7])
 @pytest.mark.parametrize("side", [6, 50, 120])
 def test_the_effort_may_end_at_any_stage(monkeypatch, work, side):
-    monkeypatch.setattr(cover, "default_work", lambda _count: work)
+    monkeypatch.setattr(disk_cover, "default_work", lambda _count: work)
     points = uniform(3000, side, 0)
     result = place(points, 1)
     assert_covers(result, points, 1)

@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from mbsplan import place
-from mbsplan.placement.circle import enclosing_circle
+from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
 
 
 def local_cover(points, u, prio, sec):

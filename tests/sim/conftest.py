@@ -4,7 +4,7 @@ import pytest
 from sim_support import SITE, SITE_AMSL_M, Console
 
 from mbsplan.geo.position import Position
-from mbsplan.sim.vehicle import start_vehicle
+from mbsplan.sim.simulated_vehicle import start_vehicle
 
 
 @pytest.fixture(params=["builtin", "ardupilot"])

@@ -8,13 +8,13 @@ import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
 from sim_support import SITE, east_north_m, item, offset, out_and_back
 
-from mbsplan.export.waypoints import read_waypoints
-from mbsplan.flight.items import Fence
+from mbsplan.files.waypoints import read_waypoints
 from mbsplan.geo.position import Position
+from mbsplan.planning.mission.items import Fence
 from mbsplan.sim.airframe import Setup
-from mbsplan.sim.binary import choose_binary
+from mbsplan.sim.ardupilot.binary import choose_binary
 from mbsplan.sim.builtin.copter import Copter
-from mbsplan.sim.flying import Sortie, fly_all
+from mbsplan.sim.verify.runner import SimulationRun, fly_all
 
 CORNERS_M = (0, 0), (0, 60), (60, 60)
 DOG_LEG = out_and_back(SITE, [(offset(*xy), 12.0) for xy in CORNERS_M[1:]], 600)
@@ -93,7 +93,9 @@ def test_a_polygon_fence_across_the_date_line_keeps_it_from_arming(simulator):
     site = 65.0, 179.9999
     fence = Fence(tuple(offset(*xy, site) for xy in ((-60, -60), (60, -60), (60, 60), (-60, 60))))
     setup = Setup(Position(*site, 0.0), 1, {"FENCE_TYPE": 4, "FENCE_ENABLE": 1})
-    sortie = Sortie(setup, out_and_back(site, [(offset(0, 20, site), 5.0)], 1), fence, 60, 100)
+    sortie = SimulationRun(
+        setup, out_and_back(site, [(offset(0, 20, site), 5.0)], 1), fence, 60, 100
+    )
     [flight] = fly_all([sortie], choose_binary(simulator), 1)
     assert "Vehicle breaching Polygon fence" in flight.fault
 

@@ -12,8 +12,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from mbsplan.errors import InputError, MbsplanError
-from mbsplan.sim import install
-from mbsplan.sim.binary import choose_binary, installed_path
+from mbsplan.sim.ardupilot import install
+from mbsplan.sim.ardupilot.binary import choose_binary, installed_path
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the binary is for Linux")
 

@@ -7,12 +7,12 @@ import pytest
 import shapely
 from sim_support import SITE, SITE_AMSL_M, offset, small_plan
 
-from mbsplan.flight.plan import Unserved
 from mbsplan.geo.position import Zone
 from mbsplan.geo.terrain import Terrain
-from mbsplan.sim.judge import judge
-from mbsplan.sim.recorder import Flight
-from mbsplan.sim.tracks import closest_pair, length_s, longest_spell
+from mbsplan.planning.plan import Unserved
+from mbsplan.sim.verify.recorder import FlightRecord
+from mbsplan.sim.verify.track_checks import judge
+from mbsplan.sim.verify.tracks import closest_pair, length_s, longest_spell
 
 
 def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), site=SITE, **rest):
@@ -23,7 +23,9 @@ def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), s
     time_s = np.arange(0, corner_s[-1] + 0.1, 0.5)
     east, north, up = (np.interp(time_s, corner_s, axis) for axis in corners.T)
     places = [offset(e + east_m, n, site) for e, n in zip(east, north, strict=True)]
-    return Flight(np.column_stack([time_s, places, up + SITE_AMSL_M]), **{"disarmed": True} | rest)
+    return FlightRecord(
+        np.column_stack([time_s, places, up + SITE_AMSL_M]), **{"disarmed": True} | rest
+    )
 
 
 def failures(plan, *flights):
@@ -106,9 +108,9 @@ def test_each_miss_is_named(changes, name, words):
 
 
 def test_a_uav_that_never_flew():
-    found = failures(small_plan(), flight(0), Flight.unflown("never took off"))
+    found = failures(small_plan(), flight(0), FlightRecord.unflown("never took off"))
     assert found.keys() == {"flights", "stations", "service window", "coverage", "landing"}
-    assert failures(small_plan(1), Flight.unflown("x")) == {"flights": "uav-01 x"}
+    assert failures(small_plan(1), FlightRecord.unflown("x")) == {"flights": "uav-01 x"}
 
 
 def test_a_no_fly_zone():

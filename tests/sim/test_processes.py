@@ -26,9 +26,9 @@ from sim_support import (
 )
 
 from mbsplan.errors import InputError
-from mbsplan.sim import flying
-from mbsplan.sim.fleet import simulated_fleet
-from mbsplan.sim.verification import verify
+from mbsplan.sim.simulated_fleet import simulated_fleet
+from mbsplan.sim.verify import runner
+from mbsplan.sim.verify.verification import verify
 
 needs_proc = pytest.mark.skipif(not has_proc(), reason="processes are found through Linux's /proc")
 
@@ -58,8 +58,8 @@ def copters(process):
 @contextmanager
 def meddling(monkeypatch, when, act):
     """Do something to the simulator once ``when(crew)`` holds."""
-    crews, fly = [], flying._Crew.fly
-    monkeypatch.setattr(flying._Crew, "fly", lambda crew: crews.append(crew) or fly(crew))
+    crews, fly = [], runner._Crew.fly
+    monkeypatch.setattr(runner._Crew, "fly", lambda crew: crews.append(crew) or fly(crew))
     thread = threading.Thread(
         target=lambda: eventually(lambda: crews and when(crews[0])) and act(crews[0])
     )

@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mav
 from sim_support import SITE, SITE_AMSL_M, Console, is_armed, item, offset, out_and_back
 
 from mbsplan.errors import InputError
-from mbsplan.flight.items import Command, MissionItem
+from mbsplan.planning.mission.items import Command, MissionItem
 
 MISSION = out_and_back(SITE, [(offset(0, 60), 12.0)], 5)
 

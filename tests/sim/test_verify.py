@@ -16,13 +16,13 @@ from sim_support import (
 )
 
 from mbsplan.errors import MbsplanError
-from mbsplan.export.folder import load_verdict
-from mbsplan.flight.items import Command, MissionItem
+from mbsplan.files.verdict_store import load_verdict
 from mbsplan.geo.terrain import Terrain
-from mbsplan.sim import flying
+from mbsplan.planning.mission.items import Command, MissionItem
 from mbsplan.sim.airframe import Setup
-from mbsplan.sim.binary import choose_binary
-from mbsplan.sim.verification import verify
+from mbsplan.sim.ardupilot.binary import choose_binary
+from mbsplan.sim.verify import runner
+from mbsplan.sim.verify.verification import verify
 
 MISSIONS = Path(__file__).parents[2] / "missions"
 
@@ -82,7 +82,7 @@ def test_a_mission_without_a_takeoff_stays_down_in_the_simulator_too(simulator):
     uav = small_plan(1).uavs[0]
     mission = tuple(row for row in uav.mission if row.command != Command.NAV_TAKEOFF)
     binary = choose_binary(simulator)
-    [flight] = flying.fly_all([flying.Sortie(Setup(uav.pad), mission, None, 100, 200)], binary, 1)
+    [flight] = runner.fly_all([runner.Sortie(Setup(uav.pad), mission, None, 100, 200)], binary, 1)
     assert flight.fault.startswith("never took off")
     assert "Missing Takeoff Cmd" in flight.fault
 

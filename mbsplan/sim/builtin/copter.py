@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from mbsplan.fleet.vehicle import Mode
+from mbsplan.fleet.mavlink.vehicle_state import Mode
 from mbsplan.sim.airframe import Message, Setup, mav
-from mbsplan.sim.builtin.body import STEP_MS, Body
-from mbsplan.sim.builtin.guard import Guard
-from mbsplan.sim.builtin.parameters import Parameters
-from mbsplan.sim.builtin.pilot import Pilot
-from mbsplan.sim.builtin.store import Item, Store, received_item
+from mbsplan.sim.builtin.failsafe_monitor import Guard
+from mbsplan.sim.builtin.flight_modes import Pilot
+from mbsplan.sim.builtin.kinematics import STEP_MS, Body
+from mbsplan.sim.builtin.mission_server import Item, MissionServer, received_item
+from mbsplan.sim.builtin.parameter_server import Parameters
 from mbsplan.sim.builtin.telemetry import Telemetry
 
 _FORCE = 21_196
@@ -33,7 +33,7 @@ class Copter:
         self._codec = mav.MAVLink(None, setup.system_id, mav.MAV_COMP_ID_AUTOPILOT1)
         self._codec.robust_parsing = True
         self._said = bytearray()
-        self._stores = [Store(kind, self._send) for kind in range(3)]
+        self._stores = [MissionServer(kind, self._send) for kind in range(3)]
         mission, fence, _ = self._stores
         self._body = Body(setup, self.parameters)
         self._pilot = Pilot(self._body, self.parameters, mission, self._send)

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 from mbsplan.sim.airframe import Message, mav
-from mbsplan.sim.builtin.body import Body
-from mbsplan.sim.builtin.guard import Guard
-from mbsplan.sim.builtin.pilot import Pilot
-from mbsplan.sim.builtin.store import Store
+from mbsplan.sim.builtin.failsafe_monitor import Guard
+from mbsplan.sim.builtin.flight_modes import Pilot
+from mbsplan.sim.builtin.kinematics import Body
+from mbsplan.sim.builtin.mission_server import MissionServer
 
 _IMITATED_VERSION = 4 << 24 | 6 << 16
 """Ground stations choose parameter names by this. The build is marked as ``builtin``."""
@@ -51,7 +51,7 @@ class Telemetry:
         pilot: Pilot,
         guard: Guard,
         parameters: Mapping[str, float],
-        mission: Store,
+        mission: MissionServer,
     ) -> None:
         self._body, self._pilot, self._guard = body, pilot, guard
         self._parameters, self._mission = parameters, mission

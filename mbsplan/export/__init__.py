@@ -1,1 +1,0 @@
-"""Plans and scenarios to and from files, and the report."""

@@ -1,0 +1,1 @@
+"""The plan folder and its formats."""

@@ -1,0 +1,102 @@
+"""``plan.geojson``: the plan as map features, told apart by their ``kind``."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from itertools import chain, groupby
+
+from mbsplan.files import geojson_geometry
+from mbsplan.files.assignment_csv import unserved_reasons
+from mbsplan.geo.position import LatLon
+from mbsplan.planning.plan import Plan, uav_name
+from mbsplan.report import formatting
+from mbsplan.report.scene import Place, Scene
+
+
+def render_geojson(scene: Scene) -> str:
+    """One feature a line, areas first so that viewers draw the points on top."""
+    features = chain(_areas(scene), _lines(scene), _terminals(scene.plan), _points(scene.plan))
+    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def _feature(shape: geojson_geometry.Geometry, kind: str, **properties: object) -> str:
+    feature = {"type": "Feature", "properties": {"kind": kind, **properties}, "geometry": shape}
+    return json.dumps(feature, allow_nan=False)
+
+
+def _areas(scene: Scene) -> Iterator[str]:
+    plan = scene.plan
+    for boundary in scene.boundaries:
+        yield _feature(geojson_geometry.geodesic_polygon(boundary), "fence")
+    for zone in plan.scenario.no_fly:
+        yield _feature(geojson_geometry.polygon(zone.shell, zone.holes), "no-fly", name=zone.name)
+    for station in plan.stations:
+        if station.role == "cell":
+            yield _feature(
+                geojson_geometry.disk(station.lat, station.lon, plan.radius_m),
+                "cell",
+                uav=uav_name(station.uav_id),
+                channel=station.channel,
+                radius_m=round(plan.radius_m, 2),
+            )
+
+
+def _lines(scene: Scene) -> Iterator[str]:
+    for index, (uav, station) in enumerate(zip(scene.plan.uavs, scene.plan.stations, strict=True)):
+        if len(places := _ground_track(scene.path_places[index])) > 1:
+            yield _feature(
+                geojson_geometry.line(places),
+                "path",
+                uav=uav.name,
+                length_m=round(uav.path_m, 1),
+                transit_agl_m=round(uav.transit_agl_m, 1),
+            )
+        end = scene.uplink_places[index]
+        if end and len(places := _ground_track([scene.station_places[index], end])) > 1:
+            to = formatting.uplink_name(station)
+            yield _feature(geojson_geometry.line(places), "backhaul", uav=uav.name, to=to)
+
+
+def _ground_track(places: list[Place]) -> list[LatLon]:
+    return [place for place, _ in groupby((lat, lon) for lat, lon, _ in places)]
+
+
+def _points(plan: Plan) -> Iterator[str]:
+    for index, site in enumerate(plan.coverage.sites):
+        yield _feature(
+            geojson_geometry.point(site.lat, site.lon), "site", name=formatting.site_name(index)
+        )
+    for uav, station in zip(plan.uavs, plan.stations, strict=True):
+        yield _feature(
+            geojson_geometry.point(uav.pad.lat, uav.pad.lon),
+            "pad",
+            uav=uav.name,
+            launch_s=round(uav.launch_s, 1),
+            mission_file=uav.mission_file,
+        )
+        yield _feature(
+            geojson_geometry.point(station.lat, station.lon),
+            "station",
+            uav=uav.name,
+            role=station.role,
+            channel=station.channel,
+            terminal_count=station.terminal_count,
+        )
+
+
+def _terminals(plan: Plan) -> Iterator[str]:
+    """Written as text, since there may be a million."""
+    terminals, reasons = plan.scenario.terminals, unserved_reasons(plan)
+    servers = [f'"{uav_name(station.uav_id)}"' for station in plan.stations]
+    arrays = terminals.lat, terminals.lon, terminals.weights, plan.coverage.assignment
+    rows = zip(terminals.names, *(array.tolist() for array in arrays), strict=True)
+    for index, (name, lat, lon, weight, station) in enumerate(rows):
+        server = servers[station]
+        if station < 0:
+            server = f'null, "unserved_reason": {json.dumps(reasons.get(index))}'
+        yield (
+            f'{{"type": "Feature", "properties": {{"kind": "terminal", "name": {json.dumps(name)}, '
+            f'"weight": {weight}, "uav": {server}}}, '
+            f'"geometry": {{"type": "Point", "coordinates": [{lon:.7f}, {lat:.7f}]}}}}'
+        )

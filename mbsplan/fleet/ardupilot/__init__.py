@@ -1,0 +1,1 @@
+"""ArduCopter's parameters and behaviour."""

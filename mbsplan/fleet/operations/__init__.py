@@ -1,0 +1,1 @@
+"""Upload, fly and recall."""

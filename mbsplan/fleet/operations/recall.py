@@ -1,0 +1,155 @@
+"""The recall: bring copters home by the return legs of their own missions."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from mbsplan.errors import counted
+from mbsplan.fleet.ardupilot.launch import disarm_on_ground, insist
+from mbsplan.fleet.mavlink.event_loop import EventLoop
+from mbsplan.fleet.mavlink.framing import Message, mav
+from mbsplan.fleet.mavlink.tasks import (
+    TICK_S,
+    LinkLost,
+    RunningTask,
+    Task,
+    VehicleError,
+    deafness,
+    is_ack,
+    wait_until,
+)
+from mbsplan.fleet.mavlink.vehicle_state import Mode, Vehicle
+from mbsplan.fleet.results import Outcome, log
+from mbsplan.fleet.session import silence
+from mbsplan.planning.mission.items import Command
+from mbsplan.progress import Progress
+
+_RECALLABLE = (Mode.AUTO, Mode.AUTO_RTL, Mode.GUIDED, Mode.BRAKE)
+_LISTEN_BEATS = 5
+"""How long to listen, after each new vehicle, for more on the same link."""
+_LEAST_LISTEN_S = 1.0
+"""A fast simulator gives its heartbeats in no time."""
+
+
+def recall_fleet(
+    pump: EventLoop,
+    systems: Collection[int] | None,
+    wait: bool,
+    timeout_s: float,
+    progress: Progress,
+) -> list[Outcome]:
+    """Each vehicle gets its order as soon as it is heard: none waits on another's trouble."""
+    earliest_s, deadline_s = pump.clock() + _LEAST_LISTEN_S, pump.clock() + timeout_s
+    jobs: dict[Vehicle, RunningTask[str]] = {}
+    while True:
+        pump.step()
+        for vehicle in pump.vehicles:
+            is_wanted = vehicle.is_arducopter if systems is None else vehicle.system in systems
+            if is_wanted and vehicle not in jobs:
+                jobs[vehicle] = pump.start(vehicle, _bring_home(vehicle, wait, timeout_s))
+        busy = sum(not job.done for job in jobs.values())
+        progress(f"Recalling: {counted(len(jobs), 'vehicle')} heard, {busy} to go")
+        if systems is None:
+            links = [link for link in pump.links if jobs.keys().isdisjoint(link.vehicles.values())]
+            unheard = []
+            is_sure = not links and all(v.beats > _LISTEN_BEATS or v.lost for v in jobs)
+            is_sure &= pump.clock() > earliest_s
+        else:
+            links, unheard = [], sorted(set(systems) - {vehicle.system for vehicle in jobs})
+            is_sure = not unheard
+        if not busy and (is_sure or pump.clock() > deadline_s):
+            break
+    outcomes = [
+        Outcome(None, v.system, v.link, not job.error, str(job.error or job.value))
+        for v, job in sorted(jobs.items(), key=lambda pair: pair[0].system)
+    ]
+    for link in links:
+        why = "its vehicle is not an ArduCopter" if link.vehicles else silence(link)
+        outcomes.append(Outcome(None, None, link.port.name, False, why))
+    return outcomes + [
+        Outcome(None, n, "", False, f"not heard in {timeout_s:g} s") for n in unheard
+    ]
+
+
+def _bring_home(vehicle: Vehicle, wait: bool, timeout_s: float) -> Task[str]:
+    state = yield from _order(vehicle, timeout_s)
+    log.info("%s: %s", vehicle, state)
+    if not (wait and vehicle.armed):
+        return state
+    while not vehicle.stays_disarmed:
+        if vehicle.now_s - vehicle.heard_s > timeout_s:
+            raise VehicleError(f"it was {state}, but has not been heard for {timeout_s:g} s")
+        yield vehicle.now_s + TICK_S
+    return "landed and disarmed"
+
+
+def _order(vehicle: Vehicle, timeout_s: float) -> Task[str]:
+    """A link that drops is waited for, as long as the time-out allows."""
+    while True:
+        try:
+            return (yield from recall_vehicle(vehicle))
+        except LinkLost:
+            while vehicle.lost:
+                if vehicle.now_s - vehicle.heard_s > timeout_s:
+                    raise
+                yield vehicle.now_s + TICK_S
+
+
+def recall_vehicle(vehicle: Vehicle) -> Task[str]:
+    """Never falls back on RTL, which would cross other corridors. Gives what it is now doing."""
+    if not vehicle.is_arducopter:
+        raise VehicleError("it is not an ArduCopter")
+    if not (yield from wait_until(vehicle, lambda: vehicle.armed, 3)):  # It may be arming now.
+        return "on the ground, disarmed"
+    yield from wait_until(vehicle, lambda: vehicle.landed_state, 5)
+    is_down = vehicle.landed_state == mav.MAV_LANDED_STATE_ON_GROUND
+    if is_down and vehicle.mode in _RECALLABLE and (yield from disarm_on_ground(vehicle)):
+        return "was armed on the ground; now disarmed"
+    order, since_s = vehicle.command(Command.DO_RETURN_PATH_START), vehicle.clock_s
+    answers: list[tuple[int, int]] = []
+
+    def is_done(message: Message | None) -> bool:
+        if message and is_ack(message, order.command):
+            answers.append((message.result, vehicle.beats))
+        return bool(answers) or not vehicle.armed or not _needs_order(vehicle)
+
+    if not (yield from insist(vehicle, order, is_done, 20)):
+        raise VehicleError(f"no answer to the recall; {deafness(vehicle)}")
+    if answers and answers[0][0] != mav.MAV_RESULT_ACCEPTED:
+        why = vehicle.complaints(since_s) or "its mission may have no DO_RETURN_PATH_START"
+        raise VehicleError(f"it refused, and flies on in {vehicle.mode_name}: {why}")
+    if answers:  # The answer alone is not proof; a later heartbeat shows the mode.
+        yield from wait_until(vehicle, lambda: vehicle.beats > answers[0][1] + 1, 10)
+    return _doing(vehicle, was_accepted=bool(answers))
+
+
+def _is_landing(vehicle: Vehicle) -> bool:
+    is_last_item = (
+        vehicle.mode == Mode.AUTO and vehicle.landed_state == mav.MAV_LANDED_STATE_LANDING
+    )
+    return is_last_item or vehicle.mode == Mode.LAND
+
+
+def _needs_order(vehicle: Vehicle) -> bool:
+    """A landing is not broken off, and no aircraft is taken from a pilot."""
+    return vehicle.mode in (Mode.AUTO, Mode.GUIDED, Mode.BRAKE) and not _is_landing(vehicle)
+
+
+def _doing(vehicle: Vehicle, *, was_accepted: bool) -> str:
+    if not vehicle.armed:
+        return "on the ground, disarmed"
+    if vehicle.mode == Mode.LAND:
+        raise VehicleError("it is landing where it is, in LAND, and was left to do so")
+    if vehicle.mode == Mode.AUTO_RTL or (was_accepted and vehicle.mode == Mode.AUTO):
+        return "returning by its planned legs"
+    if _is_landing(vehicle):
+        return "already landing at the end of its mission"
+    if vehicle.mode in (Mode.RTL, Mode.SMART_RTL):
+        raise VehicleError(f"it is flying home in {vehicle.mode_name}, outside its corridor")
+    if was_accepted:
+        raise VehicleError(
+            f"it accepted the recall, but is in {vehicle.mode_name}; recall it again"
+        )
+    raise VehicleError(
+        f"it is in {vehicle.mode_name}, so a pilot may have it; switch to GUIDED and recall again"
+    )

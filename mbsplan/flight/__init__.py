@@ -1,1 +1,0 @@
-"""A scenario in, a plan out: pads, corridors, timing and the safety check."""

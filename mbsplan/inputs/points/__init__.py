@@ -1,0 +1,1 @@
+"""Any source of terminals to checked degrees."""

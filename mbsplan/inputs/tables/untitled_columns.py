@@ -1,0 +1,95 @@
+"""The positions in a table whose titles say nothing, known by the values alone."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from mbsplan.errors import InputError
+from mbsplan.inputs.parsing.angles import Angle
+from mbsplan.inputs.tables import cell_values
+from mbsplan.inputs.tables.columns import Columns, CoordinateColumns, filled, holds_letters, mostly
+from mbsplan.inputs.tables.table import Row
+
+_MOST_COLUMNS = 300
+
+
+def untitled_columns(rows: Sequence[Row], projected: bool) -> Columns | None:
+    """The one reading that the values allow, but for the order of two plain numbers."""
+    rows = [row for row in rows if re.search(r"\d", "".join(row))][-60:]
+    width = min(max(map(len, rows), default=0), _MOST_COLUMNS)
+    texts = {k: values for k in range(width) if 2 * len(values := filled(rows, k)) >= len(rows)}
+    angles = {k: found for k, values in texts.items() if (found := _angles(values, projected))}
+    if projected:
+        large = [k for k, found in angles.items() if mostly([abs(a.degrees) > 360 for a in found])]
+        if len(large) == 2 or (len(large) == width == 3 and not _whole(texts[0])):
+            return Columns(
+                CoordinateColumns((large[1],)), CoordinateColumns((large[0],)), projected=True
+            )
+    elif columns := _two_angles(rows, texts, angles):
+        return columns
+    whole = [k for k in texts if k not in angles and _holds_positions(texts[k])]
+    return Columns(CoordinateColumns((whole[0],))) if len(whole) == 1 else None
+
+
+def _angles(values: list[str], projected: bool) -> list[Angle]:
+    found = []
+    for value in values:
+        try:
+            found.append(
+                Angle(cell_values.length(value)) if projected else cell_values.angle(value)
+            )
+        except InputError:
+            continue
+    return found if 2 * len(found) >= len(values) else []
+
+
+def _whole(values: list[str]) -> bool:
+    return mostly(
+        [cell_values.is_number(value) and not cell_values.decimals(value) for value in values]
+    )
+
+
+def _holds_positions(values: list[str]) -> bool:
+    good, bad = Columns(CoordinateColumns((0,))).tried([[value] for value in values])
+    exact = [
+        p.ordered or re.search(r"^[^:]*\d[.,°]\d[^:]+[.,°]\d", values[k]) for k, p in good.items()
+    ]
+    return len(good) >= bad and mostly(exact)
+
+
+def _two_angles(
+    rows: Sequence[Row], texts: dict[int, list[str]], angles: dict[int, list[Angle]]
+) -> Columns | None:
+    lats, lons = (
+        [k for k, found in angles.items() if mostly([a.axis == axis for a in found])]
+        for axis in ("lat", "lon")
+    )
+    if len(lats) == len(lons) == 1:
+        return Columns(CoordinateColumns((lats[0],)), CoordinateColumns((lons[0],)))
+    ys, xs = ([k for k in texts if holds_letters(rows, k, axis)] for axis in "yx")
+    if ys and xs:
+        if abs(ys[0] - xs[0]) != 2 or len(ys + xs) > 2:
+            return None
+        shifts = [
+            s for s in (-1, 1) if all(k + s in angles and not _whole(texts[k + s]) for k in ys + xs)
+        ]
+        if not shifts:
+            return None
+        return Columns(
+            CoordinateColumns((ys[0] + shifts[0],), ys[0]),
+            CoordinateColumns((xs[0] + shifts[0],), xs[0]),
+        )
+    # Times of day have the form of angles, too.
+    possible = [
+        k
+        for k, found in angles.items()
+        if mostly([abs(a.degrees) <= 180 for a in found])
+        and (len(angles) == 2 or not mostly([":" in value for value in texts[k]]))
+    ]
+    broken = [k for k in possible if not _whole(texts[k])]
+    fine = [k for k in broken if any(round(a.degrees, 2) != a.degrees for a in angles[k])]
+    for choice in (fine, broken, possible if len(texts) == len(angles) == 2 else []):
+        if len(choice) == 2 and choice[1] == choice[0] + 1:
+            return Columns(CoordinateColumns((choice[0],)), CoordinateColumns((choice[1],)))
+    return None

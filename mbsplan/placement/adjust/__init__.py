@@ -1,0 +1,1 @@
+"""Space out and label the chosen stations."""

@@ -1,0 +1,1 @@
+"""Join stations to launch sites with relays."""

@@ -1,0 +1,1 @@
+"""Placement with a fleet size, capacity, zones or an earlier plan."""

@@ -1,0 +1,1 @@
+"""Disk cover on flat ground, with no constraints."""

@@ -1,1 +1,0 @@
-"""Placement under limits: fleet, capacity, no-fly zones, backhaul, spacing and replanning."""

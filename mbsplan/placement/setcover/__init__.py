@@ -1,0 +1,1 @@
+"""Choose rows of a table of candidates, and prove bounds."""

@@ -1,0 +1,64 @@
+"""Shrinking a set cover problem without changing its minimum."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mbsplan.arrays import Bools, Ints
+from mbsplan.jit import kernel
+from mbsplan.placement.geometry.maximal_disks import Disks, Indices
+
+
+def reduced(disks: Disks, rounds: int) -> tuple[Disks, Ints]:
+    """The disks and points that matter, and those points' former numbers.
+
+    A point is dropped if every disk over some other point holds it too, and then a disk is
+    dropped if another holds all that it still holds. Every point must lie in some disk.
+    """
+    kept = np.arange(disks.point_count, dtype=np.int64)
+    for _ in range(rounds):
+        needed = ~_nested(*disks.by_point, disks.starts, disks.members)[1]
+        if needed.all():
+            break
+        disks, kept = disks.restricted(np.ones(len(disks), bool), needed), kept[needed]
+        useful = ~_nested(disks.starts, disks.members, *disks.by_point)[0]
+        disks = disks.restricted(useful, np.ones(len(kept), bool))
+    return disks, kept
+
+
+def _nested(starts: Ints, items: Indices, item_starts: Ints, sets: Indices) -> tuple[Bools, Bools]:
+    """Which sets lie inside another, and which contain another. Of twins, one each is spared."""
+    inner, outer = np.diff(starts) == 0, np.zeros(len(starts) - 1, bool)
+    marks = np.full(len(item_starts) - 1, -1, np.int64)
+    _find_nested(starts, items, item_starts, sets, marks, inner, outer)
+    return inner, outer
+
+
+@kernel
+def _find_nested(
+    starts: Ints,
+    items: Indices,
+    item_starts: Ints,
+    sets: Indices,
+    marks: Ints,
+    inner: Bools,
+    outer: Bools,
+) -> None:
+    for a in range(len(inner)):
+        size, first, last = starts[a + 1] - starts[a], 0, 0
+        for entry in range(starts[a], starts[a + 1]):
+            item = items[entry]
+            marks[item] = a
+            if last == 0 or item_starts[item + 1] - item_starts[item] < last - first:
+                first, last = item_starts[item], item_starts[item + 1]
+        for holder in range(first, last):  # Whatever contains a holds its rarest item.
+            b = sets[holder]
+            spare = starts[b + 1] - starts[b] - size
+            if spare < 0 or (spare == 0 and b <= a):
+                continue
+            for entry in range(starts[b], starts[b + 1]):
+                spare -= marks[items[entry]] != a
+                if spare < 0:
+                    break
+            if spare >= 0:
+                inner[a], outer[b] = True, True

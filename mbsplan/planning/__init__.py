@@ -1,0 +1,1 @@
+"""A scenario in, a checked plan out."""

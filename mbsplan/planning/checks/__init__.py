@@ -1,0 +1,1 @@
+"""Check missions, independently of the routing that made them."""

@@ -1,0 +1,1 @@
+"""Mission items, their path and their timing."""

@@ -1,0 +1,1 @@
+"""Pads, corridors, missions and fences."""

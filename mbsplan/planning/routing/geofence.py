@@ -1,0 +1,178 @@
+"""Geofences that shut out every no-fly zone and still fit the smallest autopilot boards.
+
+All UAVs share one fence if the zones can be drawn coarsely enough. Otherwise each gets its own,
+with a boundary drawn closer and closer round its path until few enough zones remain inside.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from mbsplan.arrays import Floats
+from mbsplan.errors import MbsplanError
+from mbsplan.geo.position import Ring
+from mbsplan.planning.mission.items import MAX_FENCE_ITEMS, Circle, Fence, crosses_date_line
+from mbsplan.planning.routing.reserved_airspace import as_shape
+from mbsplan.planning.scenario import FENCE_CLEARANCE_M, Scenario
+from mbsplan.planning.site import no_fly
+from mbsplan.planning.site.operating_area import OperatingArea
+
+_BOUNDARY_MARGIN_M = 100.0
+_CLEARANCE_M = FENCE_CLEARANCE_M + 2
+_TOLERANCES_M = (0.5, 2, 5, 10, 20, 50, 150, 500)
+
+
+class _Drawing(NamedTuple):
+    """One way to fence an area off."""
+
+    items: int
+    covers: Any
+    shape: Ring | Circle
+
+
+def fences(scenario: Scenario, region: OperatingArea, ways: dict[str, Floats]) -> list[Fence]:
+    """A fence for each named way."""
+    fencer = _Fencer(scenario, region)
+    shapes = {name: as_shape(way_m) for name, way_m in ways.items()}
+    everyone = shapely.GeometryCollection(list(shapes.values()))
+    whole = fencer.wide_boundary(everyone)
+    if shared := fencer.first_fit([whole], everyone):
+        return [shared] * len(ways)
+    result = []
+    for name, shape in shapes.items():
+        if not (fence := fencer.first_fit([whole, *fencer.tight_boundaries(shape)], shape)):
+            raise MbsplanError(
+                f"no fence of {MAX_FENCE_ITEMS} points shuts out the no-fly zones along {name}'s "
+                "path; merge or simplify the zones, or raise --no-fly-buffer"
+            )
+        result.append(fence)
+    return result
+
+
+class _Fencer:
+    def __init__(self, scenario: Scenario, region: OperatingArea) -> None:
+        self._buffer_m, self._region = scenario.no_fly_buffer_m, region
+        barred = no_fly.merged(scenario.no_fly, region.frame)
+        self._areas = no_fly.polygons(barred.difference(no_fly.date_line(region.frame)))
+        self._drawings: dict[Any, list[_Drawing]] = {}
+
+    def wide_boundary(self, paths: Any) -> Any:
+        return _box(paths, _BOUNDARY_MARGIN_M + 2 * self._bow_m(paths, _BOUNDARY_MARGIN_M))
+
+    def tight_boundaries(self, path: Any) -> Iterator[Any]:
+        yield _box(path, _BOUNDARY_MARGIN_M)
+        for width_m in _BOUNDARY_MARGIN_M, 0.9 * self._buffer_m, _CLEARANCE_M + 1:
+            line = path.simplify(max(0.0, min(width_m / 4, width_m - _CLEARANCE_M - 1)))
+            strip = line.buffer(width_m, cap_style="square", join_style="mitre")
+            yield shapely.Polygon(strip.exterior)
+
+    def first_fit(self, boundaries: list[Any], paths: Any) -> Fence | None:
+        return next(filter(None, (self._fit(boundary, paths) for boundary in boundaries)), None)
+
+    def _fit(self, boundary: Any, paths: Any) -> Fence | None:
+        """The truest fence with this boundary that fits, and that keeps clear of the paths."""
+        outer = Fence(self._ring(boundary))
+        inside = no_fly.fence_area(outer.boundary, self._region.frame)
+        if crosses_date_line(outer.boundary):
+            circle = self._circle_round(boundary)
+            inside = no_fly.circle_area(circle, self._region.frame, 0.99)
+            outer = Fence(self._ring(inside.simplify(circle.radius_m / 300)), (), (), circle)
+        room = MAX_FENCE_ITEMS - outer.item_count
+        if room < 0 or not inside.covers(paths) or inside.boundary.distance(paths) < _CLEARANCE_M:
+            return None
+        near = [area for area in self._areas if area.intersects(inside)]
+        clipped = [part for area in near for part in no_fly.polygons(area & inside.buffer(1))]
+        for areas in self._areas, near, clipped:
+            pieces = [piece for area in areas for piece in _without_holes(area, paths)]
+            if (drawn := self._draw(pieces, room, paths)) is not None:
+                circles = tuple(shape for shape in drawn if isinstance(shape, Circle))
+                rings = tuple(shape for shape in drawn if not isinstance(shape, Circle))
+                return replace(outer, polygons=rings, circles=circles)
+        return None
+
+    def _draw(self, pieces: list[Any], room: int, paths: Any) -> list[Ring | Circle] | None:
+        """Coarsen, step by step, whichever piece adds the least area for the items it saves."""
+        ladders: list[list[_Drawing]] = []
+        for done, piece in enumerate(pieces):
+            if sum(ladder[-1].items for ladder in ladders) + len(pieces) - done > room:
+                return None
+            if piece not in self._drawings:
+                self._drawings[piece] = sorted(
+                    self._ways_to_draw(piece),
+                    key=lambda way: (round(way.covers.area / piece.area, 2), way.items),
+                )
+            ladders.append([])
+            for drawing in self._drawings[piece]:
+                fewer = not ladders[-1] or drawing.items < ladders[-1][-1].items
+                if fewer and drawing.covers.distance(paths) >= _CLEARANCE_M:
+                    ladders[-1].append(drawing)
+            if not ladders[-1]:
+                return None
+        while sum(ladder[0].items for ladder in ladders) > room:
+            if not (coarser := [ladder for ladder in ladders if len(ladder) > 1]):
+                return None
+            min(coarser, key=_area_per_item).pop(0)
+        return [ladder[0].shape for ladder in ladders]
+
+    def _ways_to_draw(self, piece: Any) -> Iterator[_Drawing]:
+        bow_m = self._bow_m(piece)
+        # The first is the zone as it was given, whose edges are straight in degrees.
+        outlines = [piece.simplify(bow_m + 0.02), piece]
+        coarse = [piece.oriented_envelope, piece.convex_hull]
+        outlines += [shape.buffer(bow_m + 0.05, join_style="mitre") for shape in coarse]
+        for base in piece, piece.convex_hull:
+            simple = {len(s.exterior.coords): s for s in shapely.simplify(base, _TOLERANCES_M)}
+            for shape in (shape for count, shape in simple.items() if count <= MAX_FENCE_ITEMS):
+                miss_m = shapely.distance(shape, shapely.points(base.exterior.coords)).max()
+                outlines.append(shape.buffer(miss_m + bow_m + 0.05, join_style="mitre"))
+        core = piece.buffer(-0.05)
+        for outline in outlines:
+            if 3 < len(outline.exterior.coords) <= MAX_FENCE_ITEMS:
+                covers = no_fly.fence_area(ring := self._ring(outline), self._region.frame)
+                if (core.is_empty or covers.covers(core)) and not crosses_date_line(ring):
+                    yield _Drawing(len(ring), covers, ring)
+        circle = self._circle_round(piece)
+        yield _Drawing(1, no_fly.circle_area(circle, self._region.frame, 1.01), circle)
+
+    def _circle_round(self, shape: Any) -> Circle:
+        """The autopilot's earth is a sphere, so its circles may be 0.7% off either way."""
+        middle = shapely.minimum_bounding_circle(shape).centroid
+        place = self._region.position(np.array(middle.coords[0]))
+        radius_m = np.ceil(1.01 * shapely.minimum_bounding_radius(shape))
+        return Circle(place.lat, place.lon, float(radius_m))
+
+    def _bow_m(self, shape: Any, margin_m: float = 0.0) -> float:
+        """How far an edge as long as the shape, straight in degrees, may bow in metres."""
+        size_m = 2 * (shapely.minimum_bounding_radius(shape) + margin_m)
+        curvature = abs(np.tan(np.radians(self._region.frame.lat))) / 4e7
+        return float(min(size_m**2 * curvature, size_m / 4))
+
+    def _ring(self, polygon: Any) -> Ring:
+        lat, lon = self._region.frame.to_wgs84(shapely.get_coordinates(polygon.exterior)[:-1])
+        return tuple(zip(lat.round(7).tolist(), lon.round(7).tolist(), strict=True))
+
+
+def _area_per_item(ladder: list[_Drawing]) -> float:
+    return float(ladder[1].covers.area - ladder[0].covers.area) / (
+        ladder[0].items - ladder[1].items
+    )
+
+
+def _box(shape: Any, margin_m: float) -> Any:
+    return shape.convex_hull.buffer(margin_m, quad_segs=16).oriented_envelope
+
+
+def _without_holes(area: Any, paths: Any) -> list[Any]:
+    """Fill the holes, but cut the area in two through one that is flown in."""
+    for hole in map(shapely.Polygon, area.interiors):
+        if hole.intersects(paths):
+            west, south, _, north = area.buffer(1).bounds
+            left = shapely.box(west, south, hole.representative_point().x, north)
+            parts = no_fly.polygons(area & left) + no_fly.polygons(area - left)
+            return [piece for part in parts for piece in _without_holes(part, paths)]
+    return [shapely.Polygon(area.exterior)]

@@ -1,0 +1,108 @@
+"""The airspace that is already taken, by layer, and what a further route would run into."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mbsplan.arrays import Bools, Floats, Ints
+from mbsplan.planning.routing.height_profile import HeightEnvelope
+from mbsplan.planning.site.no_fly import footprints
+
+FIXED, WISHED = -1, -2
+"""Owners of airspace besides the UAVs: stations themselves, and room kept for those to come."""
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Up from a pad, along a layer, and up or down to the station."""
+
+    pad: int
+    layer_m: float
+    """Above the ground."""
+    way_m: Floats
+    """Seen from above, from the pad to the station."""
+    path_m: Floats
+    """With heights above sea level, from the pad's ground to the station."""
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Shapes seen from above, each taken from one height above the ground to another."""
+
+    shapes: Any
+    lows_m: Floats
+    highs_m: Floats
+    owners: Ints
+    clearance_m: float
+
+    def _meets(self, pieces: Any, low_m: Floats | float, high_m: Floats | float) -> Bools:
+        above = self.highs_m[pieces, None] + self.clearance_m > low_m
+        return np.asarray(above & (self.lows_m[pieces, None] - self.clearance_m < high_m))
+
+    @cached_property
+    def _tree(self) -> Any:
+        return shapely.STRtree(self.shapes)
+
+    def _clashes(self, shapes: Any, low_m: Floats | float, high_m: Floats, uavs: int) -> Bools:
+        found = np.zeros((len(shapes), len(high_m), uavs + 2), bool)
+        which, pieces = self._tree.query(shapes, "dwithin", self.clearance_m)
+        pair, layer = np.nonzero(self._meets(pieces, low_m, high_m))
+        found[which[pair], layer, self.owners[pieces[pair]]] = True
+        return found
+
+    def column_conflicts(
+        self, pads_m: Floats, station_m: Floats, layers_m: Floats, altitude_m: float, uavs: int
+    ) -> Bools:
+        """[pad, layer, owner]: whom the climbs from the pad and to the station come too near."""
+        column_m = np.minimum(layers_m, altitude_m), np.maximum(layers_m, altitude_m)
+        at_station = self._clashes(shapely.points([station_m]), *column_m, uavs)
+        return at_station | self._clashes(shapely.points(pads_m), -np.inf, layers_m, uavs)
+
+    def conflicts(
+        self, ways: list[Floats], layers_m: Floats, altitude_m: float, uavs: int
+    ) -> Bools:
+        """[way, layer, owner]: whom each route comes too near. All end at one station."""
+        pads_m = np.array([way[0] for way in ways])
+        columns = self.column_conflicts(pads_m, ways[0][-1], layers_m, altitude_m, uavs)
+        return columns | self._clashes([as_shape(way) for way in ways], layers_m, layers_m, uavs)
+
+    def walls(self, layer_m: float, wishes: bool) -> list[Any]:
+        """What a route in one layer has to go round."""
+        blocks = self._meets(slice(None), layer_m, layer_m)[:, 0]
+        blocks &= wishes | (self.owners != WISHED)
+        # Two chords to a quarter circle: their middles must still keep the clearance.
+        reach_m = (self.clearance_m + 0.05) / np.cos(np.pi / 8)
+        return list(shapely.buffer(self.shapes[blocks], reach_m, quad_segs=2, join_style="mitre"))
+
+
+def as_shape(way_m: Floats) -> Any:
+    return shapely.LineString(way_m) if np.ptp(way_m, axis=0).any() else shapely.Point(way_m[0])
+
+
+def passing_heights(
+    tube: HeightEnvelope,
+    way_m: Floats,
+    layer_m: float,
+    others: list[tuple[Floats, Floats]],
+    gap_m: float,
+) -> tuple[Floats, Floats]:
+    """Along a tube, the heights to stay over and under so as to pass other paths in layer order.
+
+    ``others`` holds segments in 3-D, and for each the height above the ground that it stands for.
+    """
+    over_m, under_m = np.full(len(tube.along_m), -np.inf), np.full(len(tube.along_m), np.inf)
+    if others:
+        segments, levels_m = map(np.concatenate, zip(*others, strict=True))
+        near = shapely.dwithin(footprints(segments), as_shape(way_m), gap_m)
+        for segment, level_m in zip(segments[near], levels_m[near], strict=True):
+            beneath_m, above_m = tube.bounds_near(segment, gap_m)
+            if level_m < layer_m:
+                over_m = np.maximum(over_m, above_m)
+            else:
+                under_m = np.minimum(under_m, beneath_m)
+    return over_m, under_m

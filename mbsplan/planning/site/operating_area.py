@@ -1,0 +1,150 @@
+"""Where an operation takes place: its frame, its launch sites and the airspace open to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mbsplan.arrays import Floats, Ints
+from mbsplan.errors import InputError, MbsplanError, listing
+from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
+from mbsplan.geo.position import Position, rounded
+from mbsplan.planning.scenario import Scenario
+from mbsplan.planning.site.ground_model import Ground
+
+_SAME_SITE_M = 200.0
+"""Pads this near each other belong to one site."""
+_ROOM_FOR_PADS_M = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingArea:
+    frame: LocalFrame
+    extent_m: float
+    """How far the farthest terminal is from the frame's origin."""
+    ground: Ground
+    sites: tuple[Position, ...]
+    barred: Any
+    """Shapely geometry: the no-fly zones with their buffer. None if there are none."""
+    keep_out: Any
+    """Where no station may stand: ``barred``, and all that it cuts off from every site."""
+
+    def local_m(self, places: tuple[Position, ...] | list[Position]) -> Floats:
+        return self.frame.to_local([p.lat for p in places], [p.lon for p in places])
+
+    def position(self, point_m: Floats) -> Position:
+        """The nearest place that a mission item can hold."""
+        lat, lon = self.frame.to_wgs84(point_m)
+        return _storable(float(lat[0]), float(lon[0]))
+
+    def on_ground(self, place: Position) -> Position:
+        height_m = float(self.ground.height_amsl_m(place.lat, place.lon)[0])
+        if np.isnan(height_m):
+            raise self.ground.missing(f"at the launch position {place}")
+        return replace(_storable(place.lat, place.lon), alt_amsl_m=round(height_m, 2))
+
+
+def _storable(lat: float, lon: float) -> Position:
+    lat, lon = rounded(lat), rounded(lon)
+    return Position(lat if lat or lon else 1e-7, lon)  # To the autopilot, 0,0 means "here".
+
+
+def build_area(scenario: Scenario) -> OperatingArea:
+    """Raises InputError if anything lies too far out for one flat frame."""
+    terminals = scenario.terminals
+    frame = LocalFrame.around(terminals.lat, terminals.lon)
+    extent_m = float(distance_m(frame.lat, frame.lon, terminals.lat, terminals.lon).max())
+    if extent_m > MAX_EXTENT_M:
+        raise _outliers(scenario)
+    for flag, places in ("--home", scenario.homes), ("--pads", scenario.pads):
+        for place in places:
+            if (away_m := distance_m(frame.lat, frame.lon, place.lat, place.lon)) > MAX_EXTENT_M:
+                raise InputError(
+                    f"{flag} {place} is {away_m / 1e3:,.0f} km from the terminals, whose centre "
+                    f"is {frame.lat:.5f},{frame.lon:.5f}; check its signs, and give latitude first"
+                )
+    _check_heights(scenario)
+    region = OperatingArea(frame, extent_m, Ground(scenario), scenario.homes, None, None)
+    if scenario.pads and not scenario.homes:
+        groups = pad_groups(pads_m := region.local_m(scenario.pads))
+        middles = [_middle(pads_m, groups == group) for group in range(groups.max() + 1)]
+        region = replace(region, sites=tuple(scenario.pads[index] for index in middles))
+    if scenario.no_fly:
+        return _with_zones(scenario, region)
+    return replace(region, sites=region.sites or (region.position(np.zeros(2)),))
+
+
+def _outliers(scenario: Scenario) -> InputError:
+    terminals = scenario.terminals
+    middle = LocalFrame.amid(terminals.lat, terminals.lon)
+    away_m = distance_m(middle.lat, middle.lon, terminals.lat, terminals.lon)
+    far = np.flatnonzero(away_m >= min(MAX_EXTENT_M, away_m.max()))
+    names = listing(far, name=terminals.label)
+    return InputError(
+        f"one plan reaches {MAX_EXTENT_M / 1e3:g} km from its centre, and these terminals lie up "
+        f"to {away_m.max() / 1e3:,.0f} km from the rest: {names}; mend or remove them, "
+        "or plan each area on its own"
+    )
+
+
+def _check_heights(scenario: Scenario) -> None:
+    for flag, places in ("--home", scenario.homes), ("--pads", scenario.pads):
+        known = {place.alt_amsl_m is not None for place in places}
+        if len(known) > 1 and scenario.terrain is None:
+            raise InputError(
+                f"{flag} gives a height for some positions and not for others; give all or none"
+            )
+
+
+def pad_groups(pads_m: Floats) -> Ints:
+    """For each pad, the number of its site."""
+    groups = np.full(len(pads_m), -1)
+    while (groups < 0).any():
+        pending = [int((groups < 0).argmax())]
+        groups[pending] = number = groups.max() + 1
+        while pending:
+            near = np.hypot(*(pads_m - pads_m[pending.pop()]).T) <= _SAME_SITE_M
+            pending += np.flatnonzero(near & (groups < 0)).tolist()
+            groups[near] = number
+    return groups
+
+
+def _middle(pads_m: Floats, marked: Any) -> int:
+    away_m = np.hypot(*(pads_m - pads_m[marked].mean(axis=0)).T)
+    return int(np.where(marked, away_m, np.inf).argmin())
+
+
+def _with_zones(scenario: Scenario, region: OperatingArea) -> OperatingArea:
+    import shapely
+
+    from mbsplan.planning.site import no_fly
+
+    barred = no_fly.grown(no_fly.merged(scenario.no_fly, region.frame), scenario.no_fly_buffer_m)
+    shapely.prepare(barred)
+    world = shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M)
+    open_air = no_fly.polygons(world.difference(barred.buffer(0.1, join_style="mitre")))
+    sites = region.sites
+    if not sites:
+        roomy = max(open_air, key=lambda part: part.area, default=world).buffer(-_ROOM_FOR_PADS_M)
+        way = shapely.shortest_line(shapely.Point(0, 0), world if roomy.is_empty else roomy)
+        sites = (region.position(np.array(way.coords[1])),)
+    launches = scenario.pads or sites
+    points = shapely.points(region.local_m(launches))
+    inside = shapely.intersects(barred, points)
+    if inside.all() or (inside.any() and not scenario.pads):
+        k = int(inside.argmax())
+        zone = min(
+            (z for z in scenario.no_fly if not no_fly.outline(z, region.frame).is_empty),
+            key=lambda z: no_fly.outline(z, region.frame).distance(points[k]),
+        )
+        raise MbsplanError(
+            f"the launch position {launches[k]} lies in the no-fly zone {zone.name!r} or its "
+            f"buffer of {scenario.no_fly_buffer_m:g} m; launch from elsewhere"
+        )
+    if barred.is_empty:
+        return replace(region, sites=sites)
+    reached = [part for part in open_air if shapely.dwithin(part, points[~inside], 0.5).any()]
+    keep_out = world.difference(shapely.union_all(reached))
+    return replace(region, sites=sites, barred=barred, keep_out=keep_out)

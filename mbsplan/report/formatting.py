@@ -1,0 +1,92 @@
+"""How figures are written wherever people read them."""
+
+from __future__ import annotations
+
+import math
+
+from mbsplan.errors import counted
+from mbsplan.planning.checks.verdict import Verdict
+from mbsplan.planning.plan import Station, Uav, uav_name
+
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+def number(value: float) -> str:
+    """``1,200``, ``0.25``: as many digits as a weight needs, and never an exponent."""
+    if abs(value) >= 100 or value == 0:
+        return f"{value:,.0f}"
+    return f"{value:.{2 - math.floor(math.log10(abs(value)))}f}".rstrip("0").rstrip(".")
+
+
+def length(metres: float) -> str:
+    return f"{metres:,.0f} m" if metres < 9999.5 else f"{metres / 1000:,.1f} km"
+
+
+def clock(seconds: float) -> str:
+    """``02:10``, or ``1:02:10`` past the hour."""
+    minutes, second = divmod(round(seconds), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour}:{minute:02d}:{second:02d}" if hour else f"{minute:02d}:{second:02d}"
+
+
+def launch_clock(seconds: float) -> str:
+    """``T+02:10``: a time that counts from the first launch, and is no time of day."""
+    return f"T+{clock(seconds)}"
+
+
+def duration(seconds: float) -> str:
+    """``45 s``, ``5 min``, ``12 min 30 s``."""
+    minutes, second = divmod(round(seconds), 60)
+    if not minutes:
+        return f"{second} s"
+    return f"{minutes:,} min {second} s" if second else f"{minutes:,} min"
+
+
+def share(part: float, whole: float) -> str:
+    """A percentage that reads 100% only for the whole, and 0% only for nothing."""
+    if part >= whole or part <= 0:
+        return "100%" if part >= whole else "0%"
+    percent = 100 * part / whole
+    return f"{percent:.0f}%" if 1 <= percent <= 99 else f"{min(max(percent, 0.1), 99.9):.1f}%"
+
+
+def position(lat: float, lon: float) -> str:
+    return f"{lat:.6f}, {lon:.6f}"
+
+
+def compass(east_m: float, north_m: float) -> str:
+    return _POINTS[round(math.degrees(math.atan2(east_m, north_m)) / 45) % 8]
+
+
+def site_name(index: int) -> str:
+    return f"site {index + 1}"
+
+
+def uplink_name(station: Station) -> str | None:
+    """The next hop of a station's backhaul."""
+    if station.uplink_uav_id is not None:
+        return uav_name(station.uplink_uav_id)
+    return None if station.uplink_site is None else site_name(station.uplink_site)
+
+
+def service(station: Station) -> str:
+    if station.role == "relay":
+        return "Relay: carries backhaul only"
+    return f"{counted(station.terminal_count, 'terminal')} on channel {station.channel}"
+
+
+def corridor(uav: Uav) -> str:
+    return f"{length(uav.path_m)} each way, {uav.transit_agl_m:.0f} m above the ground"
+
+
+def simulator_name(verdict: Verdict) -> str:
+    if verdict.simulator == "ardupilot":
+        return f"ArduPilot SITL ({verdict.firmware})"
+    return "the built-in simulator, which is not ArduPilot"
+
+
+def sentence(message: str) -> str:
+    """A message with a full stop, and a capital unless it opens with a name."""
+    first = message.partition(" ")[0]
+    text = message[:1].upper() + message[1:] if first.rstrip(",:").isalpha() else message
+    return text if text.endswith((".", "?", "!")) else f"{text}."

@@ -1,0 +1,173 @@
+"""What the page's script needs to draw the map, as JSON values. Positions are in metres."""
+
+from __future__ import annotations
+
+import base64
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, DTypeLike
+
+from mbsplan.arrays import Floats
+from mbsplan.errors import counted
+from mbsplan.planning.checks.verdict import Verdict
+from mbsplan.planning.plan import uav_name
+from mbsplan.report import formatting
+from mbsplan.report.html.hillshade import shade
+from mbsplan.report.html.replay import replay_data
+from mbsplan.report.scene import Scene
+from mbsplan.report.styles import COLOURS, STYLES
+
+TILE_SERVER = "https://tile.openstreetmap.org"
+
+_ALONE_M = 1e6
+"""The spacing of something that has no neighbour."""
+
+
+def map_data(scene: Scene, verdict: Verdict | None) -> dict[str, Any]:
+    plan = scene.plan
+    return {
+        "origin": [scene.frame.lat, scene.frame.lon],
+        "bounds": _metres(scene.bounds_m),
+        "radius": plan.radius_m,
+        "colours": COLOURS,
+        "styles": [{"colour": style.colour, "corners": style.corners} for style in STYLES],
+        "tileServer": TILE_SERVER,
+        "uavs": [_uav(scene, index) for index in range(len(plan.uavs))],
+        "sites": [_site(scene, index) for index in range(len(scene.sites_m))],
+        "padSpacing": round(float(np.median(neighbour_gaps_m(scene.pads_m))), 2),
+        "stationSpacing": round(float(np.median(neighbour_gaps_m(scene.stations_m))), 2),
+        "zones": [_zone(name, shape) for name, shape in scene.zones],
+        "fences": [_metres(scene.local(boundary)) for boundary in scene.boundaries],
+        "spiral": _metres(scene.spiral_m),
+        "earlier": _earlier(scene),
+        "reasons": [group.explanation for group in plan.coverage.unserved] + ["no reason given"],
+        "terminals": _terminals(scene),
+        "relief": _relief(scene),
+        "replay": verdict and replay_data(scene, verdict),
+    }
+
+
+def neighbour_gaps_m(points_m: Floats) -> Floats:
+    """How far each point is from the nearest other."""
+    if len(points_m) < 2:
+        return np.array([_ALONE_M])
+    return np.array([np.partition(np.hypot(*(points_m - at).T), 1)[1] for at in points_m])
+
+
+def _metres(values: ArrayLike) -> Any:
+    return (np.round(np.asarray(values, float), 2) + 0.0).tolist()
+
+
+def _packed(values: ArrayLike, dtype: DTypeLike) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode("ascii")
+
+
+def _terminals(scene: Scene) -> dict[str, Any]:
+    terminals, coverage = scene.plan.scenario.terminals, scene.plan.coverage
+    station = np.where(coverage.assignment < 0, -1 - len(coverage.unserved), coverage.assignment)
+    for index, group in enumerate(coverage.unserved):
+        station[list(group.terminals)] = -1 - index
+    x, y = (_packed(np.round(100 * column), "<i4") for column in scene.terminals_m.T)
+    return {
+        "x": x,
+        "y": y,
+        "station": _packed(station, "<i4"),
+        "weights": _packed(terminals.weights, "<f8") if (terminals.weights != 1).any() else None,
+        "names": [name[:80] for name in terminals.names] if any(terminals.names) else None,
+        "rows": None if terminals.rows is None else _packed(terminals.rows, "<i4"),
+        "rowKind": terminals.row_kind,
+    }
+
+
+def _uav(scene: Scene, index: int) -> dict[str, Any]:
+    plan = scene.plan
+    uav, station, uplink = plan.uavs[index], plan.stations[index], scene.uplinks_m[index]
+    hop = formatting.uplink_name(station)
+    facts = [
+        station.weight != station.terminal_count and f"Weight {formatting.number(station.weight)}",
+        station.margin_db is not None and f"Worst link has {station.margin_db:.1f} dB to spare",
+        hop and f"Backhaul through {hop}",
+    ]
+    change = None
+    if plan.scenario.previous and (station.moved_m is None or round(station.moved_m)):
+        change = "new" if station.moved_m is None else f"moved {formatting.length(station.moved_m)}"
+    launch = f"Launches at {formatting.launch_clock(uav.launch_s)}"
+    return {
+        "id": uav.id,
+        "name": uav.name,
+        "at": _metres(scene.stations_m[index]),
+        "path": _metres(scene.paths_m[index]),
+        "style": scene.styles[index],
+        "relay": station.role == "relay",
+        "channel": station.channel,
+        "change": change,
+        "uplink": None if uplink is None else _metres(uplink),
+        "through": None if station.uplink_uav_id is None else scene.index_of[station.uplink_uav_id],
+        "about": {
+            "station": [
+                uav.name,
+                formatting.service(station),
+                *filter(None, facts),
+                formatting.position(station.lat, station.lon),
+            ],
+            "pad": [f"Pad of {uav.name}", launch, formatting.position(uav.pad.lat, uav.pad.lon)],
+            "corridor": [f"Corridor of {uav.name}", formatting.corridor(uav)],
+            "hop": [f"Backhaul of {uav.name}", f"Next hop: {hop}"] if hop else None,
+        },
+    }
+
+
+def _site(scene: Scene, index: int) -> dict[str, Any]:
+    site, at = scene.plan.coverage.sites[index], scene.sites_m[index]
+    pads_m = scene.pads_m[[uav.site == index for uav in scene.plan.uavs]]
+    name = "Launch site" if len(scene.sites_m) == 1 else formatting.site_name(index).capitalize()
+    return {
+        "name": name,
+        "at": _metres(at),
+        "reach": _metres((at - pads_m)[:, 1].max(initial=0)),
+        "about": [
+            name,
+            f"{counted(len(pads_m), 'pad')}; zoom in to tell them apart",
+            formatting.position(site.lat, site.lon),
+        ],
+    }
+
+
+def _zone(name: str, shape: shapely.Polygon) -> dict[str, Any]:
+    west, _, east, _ = shape.bounds
+    return {
+        "name": name,
+        "rings": [_metres(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)],
+        "at": _metres(shape.point_on_surface().coords[0]),
+        "width": _metres(east - west),
+    }
+
+
+def _earlier(scene: Scene) -> list[dict[str, Any]]:
+    """The earlier stations that are now empty."""
+    found = []
+    for uav_id, at in scene.earlier_m.items():
+        to, fate = None, "It stands down"
+        if (index := scene.index_of.get(uav_id)) is not None:
+            if not (moved_m := round(scene.plan.stations[index].moved_m or 0)):
+                continue
+            to, fate = _metres(scene.stations_m[index]), f"It moves {formatting.length(moved_m)}"
+        about = [f"Earlier station of {uav_name(uav_id)}", fate]
+        found.append({"id": uav_id, "at": _metres(at), "to": to, "about": about})
+    return found
+
+
+def _relief(scene: Scene) -> dict[str, Any] | None:
+    if (terrain := scene.plan.scenario.terrain) is None:
+        return None
+    bounds_m = scene.surroundings_m(0.4)
+    darkness = shade(terrain, scene.frame, bounds_m)
+    rows, columns = darkness.shape
+    return {
+        "bounds": _metres(bounds_m),
+        "columns": columns,
+        "rows": rows,
+        "shade": _packed(darkness, np.uint8),
+    }

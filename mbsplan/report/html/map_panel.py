@@ -1,0 +1,175 @@
+"""The map's frame: its controls, its legend with the layer switches, and the time slider."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from mbsplan.planning.checks.verdict import Verdict
+from mbsplan.planning.plan import Plan
+from mbsplan.report import formatting
+from mbsplan.report.html.markup import Content, Html, swatch, tag
+from mbsplan.report.styles import COLOURS, STYLES, Style
+
+_INK, _ALARM, _BLUE = COLOURS["ink"], COLOURS["alarm"], STYLES[0].colour
+
+
+def mark(style: Style, x: float = 13, size: float = 4.5) -> Html:
+    """A cell's own mark, for a swatch."""
+    points = " ".join(f"{x + u * size:.1f},{7 - v * size:.1f}" for u, v in style.corners)
+    return tag("polygon", points=points, fill=style.colour)
+
+
+RELAY_MARK = tag("path", d="M13 1l6 6-6 6-6-6z", fill="#fff", stroke=_INK, stroke_width=1.5)
+LEFT_OUT_MARK = tag("path", d="M9 3l8 8m0-8l-8 8", stroke=_ALARM, stroke_width=2.2)
+
+
+def map_panel(plan: Plan, data: dict[str, Any], verdict: Verdict | None) -> Html:
+    buttons = (("+", "+", "Zoom in"), ("-", "−", "Zoom out"), ("0", "Fit", "Show the whole plan"))
+    credit = tag("a", "OpenStreetMap", href="https://www.openstreetmap.org/copyright")
+    frame = tag(
+        "div.map-frame",
+        tag(
+            "canvas",
+            id="map-canvas",
+            tabindex=0,
+            role="img",
+            aria_label="Map of the plan. Arrow keys pan; plus and minus zoom.",
+        ),
+        tag(
+            "div.zoom",
+            (
+                tag("button", face, type="button", data_key=key, title=name, aria_label=name)
+                for key, face, name in buttons
+            ),
+        ),
+        tag("div.north", "N", title="North is up"),
+        tag("div", id="scale"),
+        tag("div", "© ", credit, " contributors", id="tile-credit", hidden=True),
+        tag("div", id="tip", role="status", hidden=True),
+    )
+    return tag(
+        "section",
+        tag("noscript", "The map needs JavaScript. All that follows it does not."),
+        tag(
+            "div.map",
+            frame,
+            _slider(data["replay"], verdict) if verdict and data["replay"] else None,
+            _legend(plan, data),
+        ),
+        id="map",
+        aria_label="Map",
+    )
+
+
+def uav_picker(plan: Plan, label: str, nothing: str) -> Html:
+    options = (tag("option", uav.name, value=uav.id) for uav in plan.uavs)
+    picker = tag("select.uav-picker", tag("option", nothing, value=""), options)
+    return tag("label.picker", label, picker)
+
+
+def _slider(replay: dict[str, Any], verdict: Verdict) -> Html:
+    return tag(
+        "div.replay",
+        tag("button", "Play", id="play", type="button"),
+        tag(
+            "input",
+            id="time",
+            type="range",
+            min=0,
+            max=replay["end"],
+            step="any",
+            aria_label="Time since the first launch",
+        ),
+        tag("output", id="clock"),
+        tag(
+            "p",
+            tag("span", id="fleet-state"),
+            tag("span", f"Flown on {formatting.simulator_name(verdict)}"),
+        ),
+    )
+
+
+def _legend(plan: Plan, data: dict[str, Any]) -> Html:
+    station = tag("circle", cx=13, cy=7, r=6, fill="#fff", stroke=_BLUE, stroke_width=1.6)
+    left_out = int((plan.coverage.assignment < 0).sum())
+    fixed = [
+        left_out > 0 and tag("li.alarm", swatch(LEFT_OUT_MARK), f"Not covered ({left_out:,})"),
+        tag("li", swatch(station), "UAV station"),
+        any(uav["relay"] for uav in data["uavs"]) and tag("li", swatch(RELAY_MARK), "Relay"),
+    ]
+    if data["replay"]:
+        flying = tag("circle", cx=13, cy=7, r=6, fill=_BLUE, stroke=_INK)
+        waiting = tag("circle", cx=13, cy=7, r=3.5, fill="#fff", stroke=COLOURS["muted"])
+        fixed.append(tag("li", swatch(flying), "UAV in the air"))
+        fixed.append(tag("li", swatch(waiting), "Terminal, waiting"))
+    switches = (
+        tag(
+            f"li.layer-{name}",
+            tag(
+                "label",
+                swatch(shapes),
+                tag("span", text),
+                tag("input", id=f"show-{name}", type="checkbox", checked=is_on),
+            ),
+        )
+        for name, text, is_on, shapes in _layers(plan, data)
+    )
+    return tag(
+        "aside",
+        tag("ul", fixed, switches),
+        tag("p.trouble", "No street tiles came for this view.", id="tile-trouble", hidden=True),
+        tag(
+            "p.hint",
+            "OpenStreetMap may refuse a page that is opened from a disk. If so, run ",
+            tag("code", "python -m http.server --bind 127.0.0.1"),
+            " in this folder and open it from there.",
+            id="tile-disk",
+            hidden=True,
+        ),
+        len(plan.uavs) > 1 and uav_picker(plan, "Highlight", "no UAV"),
+        tag(
+            "p.hint.mouse", "Point at anything to name it. Drag to pan. Click, then scroll to zoom."
+        ),
+        tag("p.hint.touch", "Tap anything to name it. Pinch to zoom, then drag to pan."),
+        id="layers",
+    )
+
+
+def _layers(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, bool, Content]]:
+    """The layers that this plan has: name, label, whether on at first, and swatch."""
+
+    def line(colour: str, width: float, dashes: str | None = None) -> Html:
+        return tag("path", d="M1 7h24", stroke=colour, stroke_width=width, stroke_dasharray=dashes)
+
+    def patch(**look: object) -> Html:
+        return tag("rect", x=3, y=1, width=20, height=12, rx=1, **look)
+
+    marks = [mark(style, 4 + 9 * k, 3.2) for k, style in enumerate(STYLES[:3])]
+    yield "terminals", "Terminals, by station", True, marks
+    disk = tag("circle", cx=13, cy=7, r=6.5, fill=_BLUE, fill_opacity=0.14, stroke=_BLUE)
+    yield "disks", f"Cells, {formatting.length(plan.radius_m)} radius", True, disk
+    yield "pads", "Launch site and pads", True, tag("path", d="M8 12V6l5-5 5 5v6z", fill=_INK)
+    planned = line("#c9cdd4", 5) if data["replay"] else line(COLOURS["route"], 1)
+    yield "corridors", "Planned corridors", True, planned
+    if data["replay"]:
+        yield "tracks", "Flown tracks", True, line(_BLUE, 1.5)
+    if any(uav["uplink"] for uav in data["uavs"]):
+        yield "backhaul", "Backhaul links", True, line(_INK, 2, "6 3")
+    if data["earlier"] or any(uav["change"] for uav in data["uavs"]):
+        ring = tag("circle", cx=13, cy=7, r=6, fill="none", stroke=_INK, stroke_dasharray="2.5 2")
+        yield "changes", "Earlier stations", True, ring
+    if data["zones"]:
+        stripes = tag("path", d="M3 9l8-8M7 13L19 1M15 13l8-8", stroke=_ALARM, opacity=0.6)
+        yield "zones", "No-fly zones", True, (patch(fill="none", stroke=_ALARM), stripes)
+    if data["relief"]:
+        yield "relief", "Terrain", True, tag("path", d="M1 13L9 2l5 6 4-4 7 9z", fill="#bdb6a4")
+    if data["fences"]:
+        yield "fence", "Geofence", False, line(COLOURS["muted"], 1.2, "8 3 2 3")
+    if len(data["spiral"]) > 1:
+        is_the_plan = plan.scenario.method == "spiral"
+        yield "spiral", "Spiral order", is_the_plan, line(COLOURS["spiral"], 1.8, "2 3")
+    if len(plan.uavs) > 1:
+        yield "channels", "Channels", False, tag("text", "ch", x=6, y=11, font_size=12, fill=_INK)
+    roads = tag("path", d="M3 9l20-4M11 1l3 12", stroke="#fff", stroke_width=2)
+    yield "streets", "Streets (needs a network)", False, (patch(fill="#cfdcc4"), roads)

@@ -1,0 +1,224 @@
+"""Who is served and by whom: those left out, the fleet's size, the stations and what changed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mbsplan.errors import counted
+from mbsplan.geo.frame import distance_m
+from mbsplan.planning.plan import Plan, Unserved, uav_name
+from mbsplan.report import formatting
+from mbsplan.report.html.chart import Axis, chart, curve, level, round_step
+from mbsplan.report.html.map_panel import LEFT_OUT_MARK, RELAY_MARK, mark
+from mbsplan.report.html.markup import Content, Html, section, swatch, table, tag
+from mbsplan.report.html.overview import is_short
+from mbsplan.report.scene import Scene
+from mbsplan.report.styles import STYLES
+
+MOST_LISTED = 200
+_MOST_PRINTED = 20
+"""As in print.css."""
+_MOST_LABELLED = 10
+_TERRAIN_REASONS = ("hidden", "range")
+
+
+def uav_cell(scene: Scene, index: int) -> Html:
+    """A UAV's name beside the mark that it has on the map."""
+    is_relay = scene.plan.stations[index].role == "relay"
+    shape = RELAY_MARK if is_relay else mark(STYLES[scene.styles[index]])
+    return tag("span.uav", swatch(shape), scene.plan.uavs[index].name)
+
+
+def left_out(plan: Plan) -> Html | None:
+    if not plan.coverage.unserved:
+        return None
+    lead = (
+        "These terminals get no service from this plan.",
+        tag("span.on-screen", " Choose a row to find it on the map."),
+    )
+    groups = tag("div.groups", (tag("div", _group(plan, g)) for g in plan.coverage.unserved))
+    return section("left-out", "Not covered", lead, groups)
+
+
+def _group(plan: Plan, group: Unserved) -> Iterator[Html]:
+    terminals, everyone = plan.scenario.terminals, list(group.terminals)
+    weighted = bool((terminals.weights != 1).any())
+    listed = sorted(everyone, key=lambda index: -terminals.weights[index])[:MOST_LISTED]
+    count = counted(len(everyone), "terminal")
+    if weighted:
+        count += f", weight {formatting.number(terminals.weights[everyone].sum())}"
+    yield tag("h3", swatch(LEFT_OUT_MARK), count)
+    yield tag("p", formatting.sentence(group.explanation))
+    yield table(
+        {
+            "Terminal": [terminals.label(index) for index in listed],
+            "Position": [formatting.position(terminals.lat[i], terminals.lon[i]) for i in listed],
+            "Weight": [formatting.number(terminals.weights[i]) for i in listed]
+            if weighted
+            else None,
+        },
+        numeric=["Weight"],
+        rows=[{"data_terminal": index} for index in listed],
+    )
+    which = "heaviest" if weighted else "first"
+    for medium, most in ("screen", MOST_LISTED), ("paper", _MOST_PRINTED):
+        if most < len(everyone):
+            rest = f"These are the {which} {most}; assignment.csv has them all."
+            yield tag(f"p.hint.on-{medium}", rest)
+
+
+def _bar(share: float, kind: str = "") -> Html:
+    return tag(f"span.bar.{kind}", tag("span", style=f"width:{min(share, 1):.1%}"))
+
+
+def fleet_size(plan: Plan) -> Html:
+    coverage, count = plan.coverage, len(plan.uavs)
+    if is_short(plan):
+        lead = f"The fleet is limited to {plan.scenario.max_uavs}. "
+        if coverage.optimal:
+            lead += "It is proven that no other placement of that many covers more."
+        else:
+            lead += "This is the best placement found; a better one is not ruled out."
+    elif coverage.optimal:
+        lead = "It is proven that fewer UAVs cannot do this job."
+    else:
+        lead = f"No plan can do with fewer than {coverage.lower_bound:,}. "
+        lead += "A smaller plan than this one is not ruled out."
+    if lost := sum(len(g.terminals) for g in coverage.unserved if g.reason in _TERRAIN_REASONS):
+        lead += (
+            " All of this is reckoned for flat ground; "
+            f"the terrain then cuts off {counted(lost, 'terminal')}."
+        )
+    bars = {
+        "Lower bound to cover all" if is_short(plan) else "Lower bound": coverage.lower_bound,
+        "This plan": count,
+    }
+    if coverage.spiral and plan.scenario.method != "spiral":
+        bars["The spiral alone"] = len(coverage.spiral)
+    rows = (
+        (
+            tag("dt", name),
+            tag(
+                "dd",
+                _bar(value / max(bars.values()), "" if name == "This plan" else "pale"),
+                tag("b", f"{value:,}"),
+            ),
+        )
+        for name, value in bars.items()
+    )
+    standing = tag("div", tag("h2", "Fleet size"), tag("p.lead", lead), tag("dl.bars", rows))
+    return tag("section", standing, tag("div", _coverage_curve(plan)), id="fleet")
+
+
+def _coverage_curve(plan: Plan) -> Iterator[Html]:
+    weights = plan.scenario.terminals.weights
+    covered, whole, used = plan.coverage.coverage_curve, float(weights.sum()), len(plan.uavs)
+    if len(covered) < 2 or not whole:
+        return
+    counts, percents = range(1, len(covered) + 1), 100 * np.array(covered) / whole
+    step = 1 if len(covered) <= _MOST_LABELLED else round_step(len(covered))
+    x = Axis("UAVs", 0.5, len(covered) + 0.5, step)
+    what = "Weight" if (weights != 1).any() else "Terminals"
+    y = Axis(f"{what} covered", 0, 112, 25, "{:.0f}%".format)
+    shapes = [level("limit", y, 100), curve("polyline.growth", x, y, counts, percents)]
+    for count, weight, percent in zip(counts, covered, percents, strict=True):
+        share, at = formatting.share(weight, whole), (x.across(count), y.down(percent))
+        name = tag("title", f"{counted(count, 'UAV')}: {formatting.number(weight)} ({share})")
+        kind = "chosen" if count == used else ""
+        shapes.append(tag(f"circle.dot.{kind}", name, cx=at[0], cy=at[1], r=5.5 if kind else 3))
+        if kind or len(covered) <= _MOST_LABELLED:
+            shapes.append(tag(f"text.value.{kind}", share, x=at[0], y=at[1], dy=-10))
+    yield tag("h3", "Coverage with each further UAV")
+    yield chart(x, y, 200, "Coverage against the number of UAVs", shapes)
+    where = ", on flat ground" if plan.scenario.terrain else ""
+    yield tag("p.hint", f"The large dot is this plan{where}.")
+
+
+def stations(scene: Scene) -> Html:
+    plan = scene.plan
+    every, scenario = plan.stations, plan.scenario
+    weighted = any(station.weight != station.terminal_count for station in every)
+    full = scenario.capacity or max(station.weight for station in every) or 1
+
+    def of_cells(texts: list[Content]) -> list[Content]:
+        return [text if s.role == "cell" else "–" for s, text in zip(every, texts, strict=True)]
+
+    columns: dict[str, list[Content] | None] = {
+        "UAV": [uav_cell(scene, index) for index in range(len(every))],
+        "Role": [s.role for s in every] if any(s.role != "cell" for s in every) else None,
+        "Terminals": of_cells([f"{s.terminal_count:,}" for s in every]),
+    }
+    loads = [formatting.number(station.weight) for station in every]
+    room = f"min-width:{max(map(len, loads))}ch"
+    columns["Weight" if weighted else "Terminals"] = of_cells(
+        [
+            (_bar(s.weight / full), tag("b", x, style=room))
+            for s, x in zip(every, loads, strict=True)
+        ]
+    )
+    columns |= {
+        "Channel": of_cells([s.channel for s in every]),
+        "Farthest": of_cells([formatting.length(s.farthest_m) for s in every]),
+        "Worst margin": ["–" if s.margin_db is None else f"{s.margin_db:.1f} dB" for s in every],
+        "Next hop": _hops(scene) if scenario.backhaul_range_m else None,
+        "Position": [formatting.position(s.lat, s.lon) for s in every],
+    }
+    channels = len({s.channel for s in every if s.channel})
+    lead = [
+        f"Each hovers {scenario.altitude_m:g} m above its ground. ",
+        channels > 1 and f"Cells that overlap never share a channel; {channels} are used. ",
+        bool(scenario.capacity) and f"A full bar is the capacity, {formatting.number(full)}. ",
+        bool(reach_m := scenario.backhaul_range_m or 0)
+        and f"Backhaul reaches a launch site in hops of at most {formatting.length(reach_m)}.",
+    ]
+    listing = table(
+        columns,
+        numeric=["Terminals", "Weight", "Channel", "Farthest", "Worst margin"],
+        rows=[{"data_uav": station.uav_id} for station in every],
+    )
+    return section("stations", "Stations", lead, listing)
+
+
+def _hops(scene: Scene) -> list[Content]:
+    """Each station's next hop, and how far that is in 3-D."""
+    cells: list[Content] = []
+    ends = zip(scene.plan.stations, scene.station_places, scene.uplink_places, strict=True)
+    for station, start, end in ends:
+        if end is None:
+            cells.append("–")
+            continue
+        hop_m = np.hypot(distance_m(*start[:2], *end[:2]), start[2] - end[2])
+        cells.append(f"{formatting.uplink_name(station)}, {formatting.length(float(hop_m))}")
+    return cells
+
+
+def changes(scene: Scene) -> Html | None:
+    plan = scene.plan
+    if not plan.scenario.previous:
+        return None
+    rows: list[tuple[int, Content, str]] = []
+    moves_m, new = [], 0
+    for index, station in enumerate(plan.stations):
+        if station.moved_m is None or station.uav_id not in scene.earlier_m:
+            new += 1
+            rows.append((station.uav_id, uav_cell(scene, index), "joins the fleet"))
+        elif round(station.moved_m):
+            moves_m.append(station.moved_m)
+            way = formatting.compass(*(scene.stations_m[index] - scene.earlier_m[station.uav_id]))
+            move = f"station moves {formatting.length(station.moved_m)} {way}"
+            rows.append((station.uav_id, uav_cell(scene, index), move))
+    for uav_id in plan.coverage.stood_down:
+        rows.append((uav_id, tag("span.uav", swatch(None), uav_name(uav_id)), "stands down"))
+    rows.sort(key=lambda row: row[0])
+    moved = f" ({formatting.length(sum(moves_m))} in all)" if moves_m else ""
+    lead = (
+        f"Stations kept: {len(plan.stations) - new - len(moves_m)}. Moved: {len(moves_m)}{moved}. "
+        f"New: {new}. Stood down: {len(plan.coverage.stood_down)}."
+    )
+    listing = table(
+        {"UAV": [row[1] for row in rows], "Change": [row[2] for row in rows]},
+        rows=[{"data_uav": row[0] if row[0] in scene.index_of else None} for row in rows],
+    )
+    return section("changes", "Since the earlier plan", lead, listing if rows else None)

@@ -1,0 +1,1 @@
+"""ArduCopter SITL."""

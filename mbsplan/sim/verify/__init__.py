@@ -1,0 +1,1 @@
+"""Fly a plan in simulation and check the telemetry."""
