@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mbsplan.cli import console
 from mbsplan.errors import counted, listing
-from mbsplan.planning.plan import Coverage, Plan, Station, Uav, uav_name
+from mbsplan.planning.plan import Aircraft, Coverage, Plan, Station, uav_name
 from mbsplan.planning.scenario import Scenario
 from mbsplan.report.formatting import clock
 
@@ -27,7 +27,7 @@ def show_notes(scenario: Scenario, coverage: Coverage) -> None:
         )
 
 
-def show_coverage(scenario: Scenario, coverage: Coverage, uavs: Sequence[Uav] = ()) -> None:
+def show_coverage(scenario: Scenario, coverage: Coverage, uavs: Sequence[Aircraft] = ()) -> None:
     stations = coverage.stations
     rows = [_columns(scenario, station) for station in stations]
     for row, uav in zip(rows, uavs, strict=False):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from mbsplan.errors import InputError
 from mbsplan.files.json_codec import Mismatch, decode
 from mbsplan.inputs.parsing.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+Upgrade = Callable[[dict[str, Any]], None]
 
 
 def render_document(content: Mapping[str, Any]) -> str:
@@ -43,8 +45,13 @@ def _line(value: Any) -> str:
 
 
 @contextmanager
-def reading(path: Path, mend: str) -> Iterator[dict[str, Any]]:
-    """Yield a document's content. A Mismatch or an InputError in the block is told as damage."""
+def reading(
+    path: Path, fix: str, upgrades: Mapping[int, Upgrade] | None = None
+) -> Iterator[dict[str, Any]]:
+    """Yield a document's content. A Mismatch or an InputError in the block is told as damage.
+
+    ``upgrades`` holds, by format version, what turns its content into the next version's.
+    """
     text = read_text(path, "utf-8")
     try:
         content = _parsed(text)
@@ -53,10 +60,13 @@ def reading(path: Path, mend: str) -> Iterator[dict[str, Any]]:
             if version < 1:
                 raise Mismatch("format_version should be 1 or more")
             content.pop("generator", None)
+            for older, upgrade in sorted((upgrades or {}).items()):
+                if version <= older:
+                    upgrade(content)
             yield content
             return
     except (Mismatch, InputError) as error:
-        raise InputError(f"{path} is damaged or not from mbsplan ({error}); {mend}") from None
+        raise InputError(f"{path} is damaged or not from mbsplan ({error}); {fix}") from None
     raise InputError(
         f"{path} has format version {version}, and mbsplan {__version__} reads up to "
         f"{FORMAT_VERSION}; upgrade mbsplan"

@@ -64,7 +64,7 @@ def load_scenario(source: Any, **options: Any) -> Scenario:
         lon = np.r_[terminals.lon, [place.lon for place in places]]
         margin_m = _TERRAIN_MARGIN_WITH_ZONES_M if values["no_fly"] else _TERRAIN_MARGIN_M
         values["terrain"] = read_terrain(values["terrain"], lat, lon, margin_m)
-    return Scenario(terminals, **values)
+    return Scenario(terminals, endurance_is_given="endurance_s" in values, **values)
 
 
 def _is_path(value: object) -> bool:

@@ -21,7 +21,7 @@ from mbsplan.planning.checks.service_check import service_warnings
 from mbsplan.planning.mission.flight_path import Path, trace
 from mbsplan.planning.mission.items import Mission
 from mbsplan.planning.mission.timing import flight_times
-from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.plan import Aircraft, Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class LoadedSortie:
     """One UAV of a plan, with the mission that it is to fly."""
 
     plan: Plan
-    uav: Uav
+    uav: Aircraft
     mission: Mission
     system_id: int | None = None
     """The vehicle that the user named for it; else it goes to the one on its pad."""

@@ -13,7 +13,7 @@ from mbsplan.errors import InputError
 
 _UNITS: dict[str, dict[str, float]] = {
     "m": {"m": 1, "km": 1000, "ft": 0.3048},
-    "s": {"s": 1, "sec": 1, "min": 60, "h": 3600},
+    "s": {"s": 1, "sec": 1, "min": 60, "h": 3600, "d": 86_400},
     "m/s": {"m/s": 1, "km/h": 1 / 3.6, "kt": 1852 / 3600, "kn": 1852 / 3600},
     "Hz": {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
     "dB": {"db": 1},
@@ -48,12 +48,16 @@ class Quantity(Kind):
     unit: str
     least: float
     most: float
+    takes_max: bool = False
+    """Whether the word ``max`` is read, as infinity."""
 
     @property
     def metavar(self) -> str:  # type: ignore[override]
         return {"%": "PERCENT", "": "N"}.get(self.unit, self.unit.upper())
 
     def read(self, value: Any, name: str) -> float:
+        if self.takes_max and str(value).strip().lower() in ("max", "inf"):
+            return math.inf
         number = math.nan
         if isinstance(value, str):
             match = _NUMBER.fullmatch(value.strip().lower().replace("−", "-").replace("\xa0", " "))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from mbsplan.arrays import ArrayRecord, Ints
 from mbsplan.errors import counted
@@ -18,10 +19,21 @@ def uav_name(uav_id: int) -> str:
 
 
 @dataclass(frozen=True)
-class Station:
-    """Where one UAV hovers."""
+class HoverPoint:
+    """Where one aircraft holds its station."""
 
     uav_id: int
+    lat: float
+    lon: float
+    alt_amsl_m: float
+
+
+@dataclass(frozen=True)
+class Station:
+    """A place to serve from. One aircraft holds it, or with relief several in turn."""
+
+    uav_id: int
+    """Its first aircraft, by which the station is known."""
     lat: float
     lon: float
     role: str
@@ -39,6 +51,15 @@ class Station:
     uplink_site: int | None = None
     moved_m: float | None = None
     """When replanning, the distance from this UAV's earlier station; None for a new UAV."""
+    alt_amsl_m: float = 0.0
+    """Where no height of the ground is known, the ground counts as sea level."""
+    relief_points: tuple[HoverPoint, ...] = ()
+    """With relief: a hover point near the station for each of its aircraft, in their turns."""
+
+    @property
+    def hover_points(self) -> tuple[HoverPoint, ...]:
+        """One for each aircraft. Without relief, that is the station itself."""
+        return self.relief_points or (HoverPoint(self.uav_id, self.lat, self.lon, self.alt_amsl_m),)
 
 
 @dataclass(frozen=True)
@@ -73,6 +94,12 @@ class Coverage(ArrayRecord):
     """Assumptions and warnings that the user should read."""
 
     @property
+    def hover_points(self) -> tuple[HoverPoint, ...]:
+        """One for each aircraft: every station's first, in order, and then the reliefs."""
+        points = [station.hover_points for station in self.stations]
+        return (*(own[0] for own in points), *(point for own in points for point in own[1:]))
+
+    @property
     def headline(self) -> str:
         """``21 UAVs, proven minimum (spiral: 23)`` or ``45 UAVs, at least 41``."""
         count = len(self.stations)
@@ -91,8 +118,11 @@ class Coverage(ArrayRecord):
 
 
 @dataclass(frozen=True)
-class Uav:
-    """One sortie. ``launch_s`` counts from the fleet's first launch, other times from its own."""
+class Aircraft:
+    """A machine, with the pad, corridor and mission that it owns.
+
+    ``launch_s`` is its first launch, counted from the fleet's. Other times count from a launch.
+    """
 
     id: int
     site: int
@@ -125,6 +155,26 @@ class Uav:
 
 
 @dataclass(frozen=True)
+class Sortie:
+    """One flight of an aircraft's mission, from its pad and back."""
+
+    uav_id: int
+    launch_s: float
+    """From the fleet's first launch."""
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """What one launch site needs to keep its aircraft flying."""
+
+    site: int
+    """Index into ``Coverage.sites``."""
+    batteries: int
+    """Those in the aircraft included."""
+    chargers: int
+
+
+@dataclass(frozen=True)
 class Check:
     """One thing that was judged, with the figure behind the verdict."""
 
@@ -135,11 +185,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Plan:
-    """A scenario's answer. ``uavs[i]`` flies to ``stations[i]``."""
+    """A scenario's answer. ``uavs[i]`` flies to ``coverage.hover_points[i]``."""
 
     scenario: Scenario
     coverage: Coverage
-    uavs: tuple[Uav, ...]
+    uavs: tuple[Aircraft, ...]
     window_start_s: float
     """From the first launch until all are on station, in the worst wind allowed."""
     longest_window_s: float
@@ -147,6 +197,12 @@ class Plan:
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
     """Assumptions and warnings about the flights, after those in ``coverage``."""
+    relief_sorties: tuple[Sortie, ...] = ()
+    """With relief, the rota. Read ``sorties``, which every plan has."""
+    pooled_bound: int | None = None
+    """With relief: the fewest aircraft that could hold these stations if any could fly to any."""
+    supplies: tuple[Supplies, ...] = ()
+    """With relief and a charge time."""
 
     @property
     def radius_m(self) -> float:
@@ -155,3 +211,31 @@ class Plan:
     @property
     def stations(self) -> tuple[Station, ...]:
         return self.coverage.stations
+
+    @property
+    def sorties(self) -> tuple[Sortie, ...]:
+        """Every flight, in the order of launch."""
+        if self.relief_sorties:
+            return self.relief_sorties
+        firsts = (Sortie(uav.id, uav.launch_s) for uav in self.uavs)
+        return tuple(sorted(firsts, key=lambda sortie: sortie.launch_s))
+
+    @cached_property
+    def station_index(self) -> dict[int, int]:
+        """For each aircraft's id, the index of its station."""
+        return {
+            point.uav_id: index
+            for index, station in enumerate(self.stations)
+            for point in station.hover_points
+        }
+
+    def station_of(self, uav: Aircraft) -> Station:
+        return self.stations[self.station_index[uav.id]]
+
+    def hover_point_of(self, uav: Aircraft) -> HoverPoint:
+        return next(p for p in self.station_of(uav).hover_points if p.uav_id == uav.id)
+
+    def aircraft_at(self, station: Station) -> tuple[Aircraft, ...]:
+        """In the order of their turns."""
+        by_id = {uav.id: uav for uav in self.uavs}
+        return tuple(by_id[point.uav_id] for point in station.hover_points)

@@ -11,7 +11,7 @@ from mbsplan.planning.checks.service_check import blocked_hops, check_service
 from mbsplan.planning.mission.flight_path import trace
 from mbsplan.planning.mission.launch_schedule import schedule
 from mbsplan.planning.mission.timing import flight_times, require_headway
-from mbsplan.planning.plan import Plan, Uav, uav_name
+from mbsplan.planning.plan import Aircraft, Plan, uav_name
 from mbsplan.planning.routing.corridors import route_fleet
 from mbsplan.planning.routing.geofence import fences
 from mbsplan.planning.routing.mission_builder import mission_for, with_hold
@@ -53,7 +53,7 @@ def make_plan(scenario: Scenario, *, progress: Progress = silent) -> Plan:
     timetable = schedule(times, scenario)
     ways = {name: route.way_m for name, route in routes.items()}
     uavs = tuple(
-        Uav(
+        Aircraft(
             id=ids[name],
             site=int(pads.sites[route.pad]),
             pad=places[name],

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 METHODS = ("best", "exact", "spiral", "coresets", "strip", "kmeans", "random")
 PRESETS = ("wifi", "lte", "lora")
 ENVIRONMENTS = ("free-space", "suburban", "urban", "dense-urban", "high-rise")
+TERRAIN_LOSSES = ("sight", "diffraction")
 
 USUAL_CEILING_M = 120.0
 USUAL_FLOOR_M = 30.0
@@ -40,6 +41,7 @@ FENCE_CLEARANCE_M = 2.0 + TRACKING_ERROR_M
 _POWER = Quantity("dBm", -50, 80)
 _GAIN = Quantity("dBi", -30, 60)
 _HEIGHT = Quantity("m", 5, 10_000)
+_SERVICE_TIME = Quantity("s", 1, 30 * 86_400, takes_max=True)
 _SPEED = Quantity("m/s", 0.5, 50)
 
 
@@ -103,6 +105,8 @@ class Scenario:
         "the most terminals, or weight, that one UAV serves")
     backhaul_range_m: float | None = option("placement", "backhaul-range", Quantity("m", 10, 1e6),
         "every UAV reaches a launch site in hops no longer than this")
+    partial: bool = option("placement", "partial", Switch(),
+        "accept a plan without the terminals beyond the battery's reach or off the terrain", False)
     previous: tuple[Deployed, ...] = option("placement", "from", Kind(),
         "an earlier plan, whose options, ids, pads and stations are kept where possible", ())
 
@@ -120,13 +124,15 @@ class Scenario:
         "distance to keep from no-fly zones", 20.0)
     terrain: Terrain | None = option("geometry", "terrain", Kind(),
         "ground heights, as a GeoTIFF or an SRTM tile")
+    terrain_loss: str | None = option("geometry", "terrain-loss", Choice(TERRAIN_LOSSES),
+        "how the terrain affects a link; diffraction with a link budget, sight with --radius")
 
     floor_m: float | None = option("flight", "floor", _HEIGHT,
         "least height above the ground in transit; 30 m, or the altitude if that is lower")
     ceiling_m: float | None = option("flight", "ceiling", _HEIGHT,
         "greatest height above the ground; 120 m, or the altitude if that is higher")
-    service_time_s: float = option("flight", "service-time", Quantity("s", 1, 60_000),
-        "how long all UAVs are on station together", 300.0)
+    service_time_s: float = option("flight", "service-time", _SERVICE_TIME,
+        "how long all stations are held together, or max for the longest possible", 300.0)
     endurance_s: float = option("flight", "endurance", Quantity("s", 1, 1e6),
         "flight time on a full battery", 1800.0)
     reserve_percent: float = option("flight", "reserve", Quantity("%", 0, 90),
@@ -137,6 +143,14 @@ class Scenario:
         "the fastest that the UAV flies through the air", 10.0)
     wind_m_s: float = option("flight", "wind", Quantity("m/s", 0, 50),
         "strongest wind to allow for, from any direction", 3.0)
+    relief: bool = option("flight", "relief", Switch(),
+        "hold each station without a break, with aircraft that take turns", False)
+    turnaround_s: float = option("flight", "turnaround", Quantity("s", 0, 86_400),
+        "with --relief, the least time from a landing to that aircraft's next launch", 180.0)
+    overlap_s: float = option("flight", "overlap", Quantity("s", 0, 3600),
+        "with --relief, how long a relief is on station before its predecessor leaves", 10.0)
+    charge_time_s: float | None = option("flight", "charge-time", Quantity("s", 1, 1e6),
+        "with --relief, the time to charge a battery, to count batteries and chargers")
 
     crs: str | None = option("input", "crs", Text("CRS"),
         "coordinate system of X and Y columns, such as EPSG:32633")
@@ -155,6 +169,11 @@ class Scenario:
     skip_bad_rows: bool = option("input", "skip-bad-rows", Switch(),
         "report and skip rows whose position cannot be read", False)
     # fmt: on
+
+    endurance_is_given: bool = False
+    """Whether the user gave the endurance. If not, placing the stations alone ignores it."""
+    service_time_is_max: bool = False
+    """In a plan: ``service_time_s`` was asked for as ``max``, which is infinite until planned."""
 
     def __post_init__(self) -> None:
         for name, value in checked({name: getattr(self, name) for name in OPTIONS}).items():
@@ -189,6 +208,11 @@ class Scenario:
     @property
     def ceiling_agl_m(self) -> float:
         return max(USUAL_CEILING_M, self.altitude_m) if self.ceiling_m is None else self.ceiling_m
+
+    @property
+    def terrain_model(self) -> str:
+        """``terrain_loss``, or its default."""
+        return self.terrain_loss or ("diffraction" if self.radius_m is None else "sight")
 
     @property
     def gap_m(self) -> float:

@@ -6,7 +6,7 @@ import math
 
 from mbsplan.errors import counted
 from mbsplan.planning.checks.verdict import Verdict
-from mbsplan.planning.plan import Station, Uav, uav_name
+from mbsplan.planning.plan import Aircraft, Station, uav_name
 
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
@@ -75,7 +75,7 @@ def service(station: Station) -> str:
     return f"{counted(station.terminal_count, 'terminal')} on channel {station.channel}"
 
 
-def corridor(uav: Uav) -> str:
+def corridor(uav: Aircraft) -> str:
     return f"{length(uav.path_m)} each way, {uav.transit_agl_m:.0f} m above the ground"
 
 

@@ -12,7 +12,7 @@ from mbsplan.arrays import Floats
 from mbsplan.geo.frame import LocalFrame
 from mbsplan.geo.position import LatLon
 from mbsplan.planning.mission.flight_path import trace
-from mbsplan.planning.plan import Plan, Station, Uav
+from mbsplan.planning.plan import Aircraft, Plan, Station
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.planning.site.no_fly import outline, polygons
 from mbsplan.report.styles import COLOURS, STYLES, choose_styles
@@ -21,7 +21,7 @@ Place = tuple[float, float, float]
 """Latitude, longitude and height above sea level."""
 
 
-def _way_out(uav: Uav) -> list[Place]:
+def _way_out(uav: Aircraft) -> list[Place]:
     """Each corner from the pad to the station. The way back is the same."""
     path = trace(uav.mission)
     places = zip(path.lat.tolist(), path.lon.tolist(), path.alt_amsl_m.tolist(), strict=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from mbsplan.errors import InputError
 from mbsplan.geo.frame import LocalFrame
 from mbsplan.planning.options import Quantity
-from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.plan import Aircraft, Plan
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.sim.airframe import CURRENT_A, Heights, Setup
 
@@ -58,7 +58,9 @@ class Conditions:
         ground = Ground.of(plan)
         return cls(speed, source, ours | given, None if ground.is_flat else ground.height_amsl_m)
 
-    def setup(self, uav: Uav, system_id: int, settings: Mapping[str, float] | None = None) -> Setup:
+    def setup(
+        self, uav: Aircraft, system_id: int, settings: Mapping[str, float] | None = None
+    ) -> Setup:
         """One vehicle on its pad. The user's parameters override ``settings``."""
         return Setup(uav.pad, system_id, {**(settings or {}), **self.parameters}, self.ground)
 

@@ -23,7 +23,7 @@ def test_a_plan_loads_back_whole(full, full_folder):
 
 
 def test_the_fixed_keys(document):
-    assert (document["format_version"], document["radius_m"]) == (1, 300)
+    assert (document["format_version"], document["radius_m"]) == (2, 300)
     assert document["scenario"]["altitude_m"] == 100
     assert len(document["terminals"]["lat"]) == len(document["terminals"]["lon"]) == 16
     assert [station["role"] for station in document["stations"]] == [*["cell"] * 3, "relay"]

@@ -12,7 +12,7 @@ from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.checks.safety import check_missions
 from mbsplan.planning.checks.verdict import Track, Verdict
 from mbsplan.planning.mission.items import Circle, Command, Fence, Frame, MissionItem
-from mbsplan.planning.plan import Check, Coverage, Plan, Station, Uav, Unserved
+from mbsplan.planning.plan import Aircraft, Check, Coverage, Plan, Station, Unserved
 from mbsplan.planning.scenario import Deployed, Scenario
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.radio.link_budget import link_budget
@@ -81,7 +81,9 @@ def spoke_plan(count=3, *, home=HOME, each=4, **options):
         mission = _mission(pad, place, layer_m, top_m)
         times_s = 10.0 * k, 120.0, 150.0, 360.0, 630.0, 690.0
         stations.append(Station(k + 1, *place, "cell", k + 1, each, each, float(farthest_m), 1.5))
-        uavs.append(Uav(k + 1, 0, pad, mission, fence, *times_s, apart_m(spot, place), layer_m))
+        uavs.append(
+            Aircraft(k + 1, 0, pad, mission, fence, *times_s, apart_m(spot, place), layer_m)
+        )
     assignment = np.repeat(np.arange(count), each)
     coverage = Coverage(link, scenario.homes, tuple(stations), assignment, (), count, True)
     plan = Plan(scenario, replace(coverage, spiral=tuple(places)), tuple(uavs), 180.0, 1000.0)

@@ -16,7 +16,7 @@ from mbsplan.files.waypoints import read_waypoints, render_waypoints
 from mbsplan.geo.position import Position, rounded, to_e7
 from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.mission.items import Command, Fence, Frame, MissionItem
-from mbsplan.planning.plan import Coverage, Plan, Station, Uav
+from mbsplan.planning.plan import Aircraft, Coverage, Plan, Station
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.radio.link_budget import link_budget
@@ -76,7 +76,9 @@ def small_plan(count=2, *, site=SITE, reach_m=80.0, hold_s=30.0, **options):
         mission = out_and_back(pad, corners, hold_s, pad_m)
         stations.append(Station(k + 1, *place, "cell", k + 1, 1, 1.0, 40.0, None))
         times_s = 2.0 * k, 27.0, 35.0, hold_s, 70 + hold_s, 90 + hold_s
-        uavs.append(Uav(k + 1, 0, Position(*pad, pad_m), mission, fence, *times_s, reach_m, 15.0))
+        uavs.append(
+            Aircraft(k + 1, 0, Position(*pad, pad_m), mission, fence, *times_s, reach_m, 15.0)
+        )
     link = link_budget(15, radius_m=CELL_M)
     coverage = Coverage(link, scenario.homes, tuple(stations), np.arange(count), (), 1, False)
     return Plan(scenario, coverage, tuple(uavs), 37.0, 600.0)

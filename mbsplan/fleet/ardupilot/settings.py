@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from mbsplan.planning.mission.items import Mission
-from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.plan import Aircraft, Plan
 
 FENCE_CEILING, FENCE_CIRCLE, FENCE_POLYGONS, FENCE_FLOOR = 1, 2, 4, 8
 """The bits of FENCE_TYPE."""
@@ -16,7 +16,7 @@ FENCE_MARGIN_M = 2.0
 _HEADROOM_M = 10.0
 
 
-def fitting_settings(plan: Plan, uav: Uav, mission: Mission | None = None) -> dict[str, float]:
+def fitting_settings(plan: Plan, uav: Aircraft, mission: Mission | None = None) -> dict[str, float]:
     """What keeps this UAV inside its fence and, after a failsafe, inside its corridor.
 
     ``mission`` is the one that it will fly, if that is not the planned one. The RC and GCS

@@ -13,19 +13,19 @@ from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.results import causes, log
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.position import LatLon
-from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.plan import Aircraft, Plan
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
-def offset_words(uav: Uav, position: LatLon) -> str:
+def offset_words(uav: Aircraft, position: LatLon) -> str:
     """``4.2 m NE of``, so that the crew knows which way to carry it."""
     east, north = LocalFrame(uav.pad.lat, uav.pad.lon).to_local(*position)[0]
     point = _COMPASS[round(math.degrees(math.atan2(east, north)) / 45) % 8]
     return f"{float(distance_m(uav.pad.lat, uav.pad.lon, *position)):,.1f} m {point} of"
 
 
-def _nearest_pad(plan: Plan, position: LatLon) -> tuple[Uav, bool]:
+def _nearest_pad(plan: Plan, position: LatLon) -> tuple[Aircraft, bool]:
     """The nearest pad, and whether no other could be meant: pads are a full gap apart."""
     lat, lon = [uav.pad.lat for uav in plan.uavs], [uav.pad.lon for uav in plan.uavs]
     distances_m = distance_m(lat, lon, *position)

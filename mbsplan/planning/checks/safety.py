@@ -21,7 +21,7 @@ from mbsplan.planning.mission.items import (
 )
 from mbsplan.planning.mission.swept_volume import return_start, segment_distances_m, swept_segments
 from mbsplan.planning.mission.timing import flight_times
-from mbsplan.planning.plan import Check, Plan, Uav
+from mbsplan.planning.plan import Aircraft, Check, Plan
 from mbsplan.planning.scenario import FENCE_CLEARANCE_M, TRACKING_ERROR_M
 from mbsplan.planning.site import no_fly
 from mbsplan.planning.site.ground_model import Ground
@@ -33,7 +33,7 @@ _PAIRS_AT_ONCE = 100_000
 
 @dataclass(frozen=True, eq=False)
 class _Flight:
-    uav: Uav
+    uav: Aircraft
     path: Path
     segments_m: Floats
 
@@ -74,7 +74,7 @@ def _failed(name: str, faults: list[str]) -> Check:
     return Check(name, False, "; ".join(faults[:3]) + more)
 
 
-def _follow(uav: Uav, mission: Mission, frame: LocalFrame) -> _Flight:
+def _follow(uav: Aircraft, mission: Mission, frame: LocalFrame) -> _Flight:
     if not mission:
         raise Unjudgeable("is empty; plan again")
     if len(mission) > MAX_MISSION_ITEMS:

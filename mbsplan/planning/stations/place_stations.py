@@ -184,7 +184,7 @@ def _stations(
 ) -> Iterator[Station]:
     earlier: dict[int, Position] = {uav.id: uav.station for uav in scenario.previous}
     for index, rows in enumerate(members(assignment, len(places))):
-        lat, lon, _ = places[index].tolist()
+        lat, lon, alt_amsl_m = places[index].tolist()
         links, before = links_from(scenario, link, places[index], rows), earlier.get(ids[index])
         uplink = placement.uplinks[index] if placement.uplinks else None
         yield Station(
@@ -200,4 +200,5 @@ def _stations(
             ids[uplink] if uplink is not None and uplink >= 0 else None,
             -1 - uplink if uplink is not None and uplink < 0 else None,
             round(float(distance_m(lat, lon, before.lat, before.lon)), 2) if before else None,
+            alt_amsl_m=round(alt_amsl_m, 2),
         )

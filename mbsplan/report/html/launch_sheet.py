@@ -7,7 +7,7 @@ import numpy as np
 from mbsplan.arrays import Floats
 from mbsplan.errors import counted
 from mbsplan.geo.frame import LocalFrame
-from mbsplan.planning.plan import Uav
+from mbsplan.planning.plan import Aircraft
 from mbsplan.report import formatting
 from mbsplan.report.html.map_data import neighbour_gaps_m
 from mbsplan.report.html.markup import Content, Html, table, tag
@@ -31,7 +31,7 @@ def launch_sheet(scene: Scene) -> Html:
     )
 
 
-def _site(scene: Scene, index: int, uavs: list[Uav]) -> Html:
+def _site(scene: Scene, index: int, uavs: list[Aircraft]) -> Html:
     plan, site = scene.plan, scene.plan.coverage.sites[index]
     # In the site's own frame, so that north is what a compass there shows as true north.
     pads = np.array([(uav.pad.lat, uav.pad.lon) for uav in uavs])
@@ -88,7 +88,7 @@ def _offset(east_m: float, north_m: float) -> str:
     return ", ".join(parts) or "at the site"
 
 
-def _diagram(uavs: list[Uav], offsets_m: Floats) -> Content:
+def _diagram(uavs: list[Aircraft], offsets_m: Floats) -> Content:
     """The pads to scale, unless they are so scattered that their numbers could not be read."""
     gap_m = float(neighbour_gaps_m(offsets_m).min())
     if len(uavs) < 2 or not gap_m:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mbsplan.planning.checks.verdict import Verdict
-from mbsplan.planning.plan import Plan, Uav
+from mbsplan.planning.plan import Aircraft, Plan
 from mbsplan.report import formatting
 from mbsplan.report.html.chart import Axis, chart
 from mbsplan.report.html.markup import Content, Html, key, section, tag
@@ -16,7 +16,7 @@ _ROWS_A_CHART = 60
 _TOP_PX = 22
 
 
-def launch_order(uavs: Sequence[Uav]) -> list[Uav]:
+def launch_order(uavs: Sequence[Aircraft]) -> list[Aircraft]:
     return sorted(uavs, key=lambda uav: (uav.launch_s, uav.id))
 
 
@@ -66,7 +66,7 @@ def timeline(plan: Plan, verdict: Verdict | None) -> Html:
 
 
 def _row(
-    plan: Plan, uav: Uav, x: Axis, top: int, pitch: int, flown_s: tuple[float, float] | None
+    plan: Plan, uav: Aircraft, x: Axis, top: int, pitch: int, flown_s: tuple[float, float] | None
 ) -> Html:
     middle, half = top + pitch / 2, pitch * 0.3
 

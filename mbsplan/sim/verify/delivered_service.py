@@ -11,7 +11,7 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.errors import counted, listing
 from mbsplan.geo.frame import distance_m
 from mbsplan.planning.mission.items import Command
-from mbsplan.planning.plan import Check, Plan, Uav
+from mbsplan.planning.plan import Aircraft, Check, Plan
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.planning.stations.radio_links import link_holds
 from mbsplan.sim.verify.recorder import FlightRecord
@@ -27,7 +27,7 @@ def check(name: str, faults: Sequence[str], detail: str) -> Check:
     return Check(name, not faults, "; ".join(faults[:3]) + more if faults else detail)
 
 
-def _planned_station(uav: Uav) -> tuple[float, float, float]:
+def _planned_station(uav: Aircraft) -> tuple[float, float, float]:
     item = next(item for item in uav.mission if item.command == Command.NAV_LOITER_TIME)
     return item.lat, item.lon, (uav.pad.alt_amsl_m or 0.0) + item.alt_m
 

@@ -11,7 +11,7 @@ from mbsplan.arrays import frozen
 from mbsplan.errors import counted
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.planning.checks.verdict import Track
-from mbsplan.planning.plan import Check, Plan, Uav
+from mbsplan.planning.plan import Aircraft, Check, Plan
 from mbsplan.planning.scenario import TRACKING_ERROR_M
 from mbsplan.planning.site import no_fly
 from mbsplan.planning.site.ground_model import Ground
@@ -19,7 +19,7 @@ from mbsplan.sim.verify.delivered_service import Service, check
 from mbsplan.sim.verify.recorder import FlightRecord
 from mbsplan.sim.verify.tracks import closest_pair, in_space_m
 
-_Flown = Sequence[tuple[Uav, FlightRecord]]
+_Flown = Sequence[tuple[Aircraft, FlightRecord]]
 
 _ON_GROUND_M = 2.0
 _OVER_PAD_M = 1.0 + TRACKING_ERROR_M
@@ -56,7 +56,7 @@ def judge(
     return tuple(checks), tuple(tracks)
 
 
-def _track(uav: Uav, flight: FlightRecord, on_station_s: tuple[float, float] | None) -> Track:
+def _track(uav: Aircraft, flight: FlightRecord, on_station_s: tuple[float, float] | None) -> Track:
     _, firsts = np.unique(flight.samples[:, 0] // _SAVED_EVERY_S, return_index=True)
     time_s, lat, lon, alt_m = flight.samples[np.union1d(firsts, [len(flight.samples) - 1])].T
     columns = np.round(time_s + uav.launch_s, 3), lat, lon, alt_m
