@@ -43,8 +43,8 @@ def read_pads(path: str | os.PathLike[str]) -> tuple[Position, ...]:
 
 
 def _without_flags(message: str) -> str:
-    """The flags that settle a doubt about terminals do not apply to pads."""
-    cause, _, mend = message.removesuffix(", or give --skip-bad-rows").rpartition("; ")
-    if not cause or "--" not in mend:
-        return f"{cause}; {mend}".removeprefix("; ")
+    """The flags that settle an ambiguity in terminals do not apply to pads."""
+    cause, _, fix = message.removesuffix(", or give --skip-bad-rows").rpartition("; ")
+    if not cause or "--" not in fix:
+        return f"{cause}; {fix}".removeprefix("; ")
     return f"{cause}; save the pads as a UTF-8 CSV with columns lat and lon, in WGS 84 degrees"

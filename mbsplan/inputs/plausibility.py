@@ -13,12 +13,17 @@ from mbsplan.geo.position import Position
 from mbsplan.inputs.terminals import Terminals
 
 _EARTH_KM = 6371.0
+_MEDIAN_SAMPLE = 1000  # Terminals enough for a steady median.
+_FAR_FROM_HOME_KM = 30  # Beyond any battery, so worth asking whether the axes are swapped.
+_OUTLIER_FACTOR, _OUTLIER_GAP_KM = 4, 10  # Tuned, so that a town's outlying farms pass.
 
 
-def doubts(terminals: Terminals, homes: Sequence[Position], swap: str = "") -> list[str]:
+def plausibility_warnings(
+    terminals: Terminals, homes: Sequence[Position], swap: str = ""
+) -> list[str]:
     """Warnings. ``swap`` is the flags that would exchange latitude and longitude."""
     lat, lon = terminals.lat, terminals.lon
-    step = max(len(lat) // 1000, 1)
+    step = max(len(lat) // _MEDIAN_SAMPLE, 1)
     found = _far_off(terminals, step)
     if len(lat) > 2 and not (np.any(lat % 1) or np.any(lon % 1)):
         found.append("every position is in whole degrees; check that no decimals were lost")
@@ -28,7 +33,7 @@ def doubts(terminals: Terminals, homes: Sequence[Position], swap: str = "") -> l
             min(np.median(_distance_km(a, b, home.lat, home.lon)) for home in homes)
             for a, b in ((lat, lon), (lon, lat))
         )
-        if straight > 30 and swapped < straight / 5 and np.abs(lon).max() <= 90:
+        if straight > _FAR_FROM_HOME_KM and swapped < straight / 5 and np.abs(lon).max() <= 90:
             found.append(
                 f"latitude and longitude look swapped: the terminals are {straight:,.0f} km from "
                 f"--home, and would be {swapped:,.1f} km; check --home, or "
@@ -55,7 +60,7 @@ def _far_off(terminals: Terminals, step: int) -> list[str]:
     most = min(max(count // 10, 1 + (count > 5)), 100)
     order = np.argpartition(-km, most)[: most + 1]
     order = order[np.argsort(-km[order])]
-    gaps = np.flatnonzero(km[order[:-1]] > 4 * km[order[1:]] + 10)
+    gaps = np.flatnonzero(km[order[:-1]] > _OUTLIER_FACTOR * km[order[1:]] + _OUTLIER_GAP_KM)
     if not gaps.size:
         return []
     described = []

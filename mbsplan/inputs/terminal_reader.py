@@ -14,7 +14,7 @@ from mbsplan.inputs.parsing.crs import is_wgs84, parse_crs
 from mbsplan.inputs.parsing.position_text import parse_position
 from mbsplan.inputs.parsing.read_result import Request
 from mbsplan.inputs.parsing.source import about
-from mbsplan.inputs.plausibility import doubts
+from mbsplan.inputs.plausibility import plausibility_warnings
 from mbsplan.inputs.points.degrees import to_degrees
 from mbsplan.inputs.points.from_file import read_file
 from mbsplan.inputs.points.from_object import read_object
@@ -81,7 +81,7 @@ def read_terminals(
         )
 
     terminals = build()
-    more = doubts(terminals, sites, found.swap)
+    more = plausibility_warnings(terminals, sites, found.swap)
     return build(*more) if more else terminals
 
 

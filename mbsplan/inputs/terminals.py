@@ -30,7 +30,7 @@ class Terminals(ArrayRecord):
     notes: tuple[str, ...]
     """How the source was read: encoding, columns, CRS."""
     warnings: tuple[str, ...]
-    """Rows that were skipped or look doubtful."""
+    """Rows that were skipped or look wrong."""
 
     def __init__(
         self,
@@ -71,13 +71,13 @@ class Terminals(ArrayRecord):
                     f"{name} has {len(values):,} values and lat has {len(self):,}; "
                     "give one for each terminal"
                 )
-        for what, values, least, most, mend in (
+        for what, values, least, most, fix in (
             ("latitude", self.lat, -90, 90, "give degrees from -90 to 90, latitude first"),
             ("longitude", self.lon, -180, 180, "give degrees from -180 to 180"),
             ("weight", self.weights, 0, 1e15, "give a number from 0 to 1e15"),
         ):
             for index in np.flatnonzero(~((values >= least) & (values <= most)))[:1]:
-                raise InputError(f"{self.label(int(index))} has {what} {values[index]:g}; {mend}")
+                raise InputError(f"{self.label(int(index))} has {what} {values[index]:g}; {fix}")
 
     def __len__(self) -> int:
         return len(self.lat)

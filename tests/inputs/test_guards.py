@@ -1,4 +1,4 @@
-"""Limits, damaged files, and files that try to reach further than themselves."""
+"""Size caps, damaged files, and files that try to reach further than themselves."""
 
 import gzip
 import random
@@ -167,7 +167,7 @@ def test_entities_are_never_expanded(tmp_path):
     ],
     ids=lambda value: value if str(value).startswith("MAX") else "",
 )
-def test_limits(tmp_path, monkeypatch, limit, content):
+def test_size_caps(tmp_path, monkeypatch, limit, content):
     monkeypatch.setattr(size_limits, limit, 2)
     with pytest.raises(InputError, match="limit of"):
         read_terminals(saved(tmp_path, content))

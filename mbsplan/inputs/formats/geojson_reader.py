@@ -44,7 +44,7 @@ def _values(text: str) -> Any:
         cause = "the file ends early" if error.pos >= len(text.rstrip()) else error.msg
         raise InputError(
             f"line {error.lineno}, column {error.colno} is not valid JSON "
-            f"({cause.removesuffix(' at')}); mend it or export it again"
+            f"({cause.removesuffix(' at')}); fix it or export it again"
         ) from None
     return values[0] if len(values) == 1 else values
 
@@ -181,8 +181,8 @@ def add_geometry(feature: Feature, geometry: Any, depth: int = 0) -> None:
         elif (values := geometry["coordinates"]) is not None and len(values):
             parts = values if kind.startswith("multi") else [values]
             shapes = tuple(_nested(part, levels) for part in parts if list(part) != [None, None])
-            slot = ("points", "lines", "areas")[levels]
-            setattr(feature, slot, getattr(feature, slot) + shapes)
+            attribute = ("points", "lines", "areas")[levels]
+            setattr(feature, attribute, getattr(feature, attribute) + shapes)
     except InputError:
         raise
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError):

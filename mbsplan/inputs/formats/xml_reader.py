@@ -56,7 +56,7 @@ def walk(text: str, tags: Collection[str], visit: Callable[[Element, list[Elemen
         line = error.lineno + text.count("\n", 0, len(text) - len(body))
         cause = expat.errors.messages[error.code].replace("no element found", "the file ends early")
         raise InputError(
-            f"line {line} is not valid XML ({cause}); mend it or export it again"
+            f"line {line} is not valid XML ({cause}); fix it or export it again"
         ) from None
 
 

@@ -79,7 +79,7 @@ def parse_angle(text: str, o_means: str | None = None) -> Angle:
 
 
 def match_angle(text: str, o_means: str | None = None) -> Angle | None:
-    """The angle that normalised text spells, if it has the form of one."""
+    """The angle that normalised text stands for, if it has the form of one."""
     if _EXPONENT.fullmatch(text):
         return Angle(_number(text))
     match = _ANGLE.fullmatch(text)

@@ -65,19 +65,19 @@ def transformer(crs: CRS) -> Transformer:
 
 
 def to_wgs84(crs: CRS, x: Floats, y: Floats) -> tuple[Floats, Floats, str]:
-    """Latitudes and longitudes, not finite where there are none, and any doubt about the datum."""
+    """Latitudes and longitudes, not finite where there are none, and any warning about the datum."""
     change = transformer(crs)
     # The extra element keeps pyproj from taking a single position for a scalar.
     lon, lat = change.transform(np.append(x, x[0]), np.append(y, y[0]))
-    doubt = ""
+    warning = ""
     if crs.ellipsoid and abs(crs.ellipsoid.semi_major_metre - 6_378_137) > 1:
         known = change.accuracy
         if known < 0 and np.isfinite(lat[-1]) and "unavailable" in change.description:
             known = change.get_last_used_operation().accuracy
         if known > 5 or (known < 0 and not crs.is_bound):
             size = f"{known:g} m" if known > 0 else "hundreds of metres"
-            doubt = f"the shift from {crs.name} to WGS 84 may be off by {size}"
-    return lat[:-1], lon[:-1], doubt
+            warning = f"the shift from {crs.name} to WGS 84 may be off by {size}"
+    return lat[:-1], lon[:-1], warning
 
 
 def outside_its_area(crs: CRS, lat: Floats, lon: Floats) -> bool:

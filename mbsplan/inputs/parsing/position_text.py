@@ -117,21 +117,21 @@ def _informal(text: str, o_means: str | None) -> Pair | None:
     text = _unwrapped(text).strip(",; ")
     text = _FOUR_COMMAS.sub(r"\1;\2", text) if _FOUR_COMMAS.fullmatch(text) else text
     readings: dict[Pair, bool] = {}
-    doubt = None
+    unclear = None
     for first, second, altitude in _cuts(text):
         try:
             a = match_angle(first, o_means)
             b = a and match_angle(second, o_means)
         except UnclearAngle as error:
-            doubt = error
+            unclear = error
             continue
         if a and b and (pair := _paired(a, b, altitude)):
             readings[pair] = a.parts == b.parts
     alike = [pair for pair, same_form in readings.items() if same_form] or list(readings)
     if len(alike) > 1:
         raise InputError(f"{quoted(text)} can be read in two ways (write decimal points)")
-    if doubt and not alike:
-        raise doubt
+    if unclear and not alike:
+        raise unclear
     return alike[0] if alike else None
 
 

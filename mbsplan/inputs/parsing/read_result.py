@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -42,10 +42,10 @@ class Report:
     placeholders: str = ""
     unweighted: list[int] = field(default_factory=list)
 
-    def reject(self, row: int, cause: str, mend: str = "mend it") -> None:
+    def reject(self, row: int, cause: str, fix: str = "fix it") -> None:
         """A row that cannot be read: an error, unless the user allows skipping it."""
         if not self.skip_bad_rows:
-            raise InputError(f"{self.row_kind} {row}: {cause}; {mend}, or give --skip-bad-rows")
+            raise InputError(f"{self.row_kind} {row}: {cause}; {fix}, or give --skip-bad-rows")
         self.bad.append((row, cause))
 
     def rows(self, numbers: Sequence[int]) -> str:
@@ -85,6 +85,7 @@ class Found:
     y: Floats
     x: Floats
     rows: Ints
+    _: KW_ONLY
     names: list[str] | None = None
     weights: Floats | None = None
     heights_m: Floats | None = None

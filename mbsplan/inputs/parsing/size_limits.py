@@ -1,4 +1,4 @@
-"""The most that mbsplan reads. Each is far above what a real job brings."""
+"""The most that mbsplan reads. Each is far above what a real operation brings."""
 
 MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000

@@ -87,9 +87,9 @@ def open_sources(path: str | os.PathLike[str]) -> list[Source]:
 
 
 def _opened(
-    name: str, data: bytes, near: Callable[[str], bytes | None], room: list[int], depth: int
+    name: str, data: bytes, near: Callable[[str], bytes | None], allowance: list[int], depth: int
 ) -> list[Source]:
-    """``room`` holds the bytes that may yet be unpacked, over all archives together."""
+    """``allowance`` holds the bytes that may yet be unpacked, over all archives together."""
     if not data:
         raise InputError("the file is empty")
     for magic, what in _FOREIGN.items():
@@ -101,10 +101,10 @@ def _opened(
     if depth >= size_limits.MAX_ARCHIVE_DEPTH:
         raise InputError("archives are packed too deeply in one another; unpack them first")
     if kind == "gzip":
-        data = _gunzip(data, room)
-        return _opened(re.sub(r"(?i)\.gz$", "", name), data, near, room, depth + 1)
+        data = _gunzip(data, allowance)
+        return _opened(re.sub(r"(?i)\.gz$", "", name), data, near, allowance, depth + 1)
     archive = open_zip(data)
-    _spend(room, sum(member.file_size for member in archive.infolist()))
+    _spend(allowance, sum(member.file_size for member in archive.infolist()))
     names = [n for n in archive.namelist() if not re.search(r"(^|/)(__MACOSX/|\.[^./])", n)]
     if any(n.lower().startswith("xl/") for n in names):
         return [Source(name, data, near, "xlsx")]
@@ -117,7 +117,7 @@ def _opened(
     return [
         source
         for n in found
-        for source in _opened(n, unzip(archive, n), _in_archive(archive, n), room, depth + 1)
+        for source in _opened(n, unzip(archive, n), _in_archive(archive, n), allowance, depth + 1)
     ]
 
 
@@ -129,20 +129,20 @@ def _in_archive(archive: ZipFile, member: str) -> Callable[[str], bytes | None]:
     return near
 
 
-def _spend(room: list[int], size: int) -> None:
-    room[0] -= size
-    if room[0] < 0:
+def _spend(allowance: list[int], size: int) -> None:
+    allowance[0] -= size
+    if allowance[0] < 0:
         most = size_limits.MAX_UNPACKED_BYTES / 1e6
         raise InputError(f"unpacks to more than the limit of {most:,g} MB; export a part of it")
 
 
-def _gunzip(data: bytes, room: list[int]) -> bytes:
+def _gunzip(data: bytes, allowance: list[int]) -> bytes:
     import gzip
 
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             while block := file.read(1 << 22):  # Measure first, so that a refusal needs no memory.
-                _spend(room, len(block))
+                _spend(allowance, len(block))
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error):
         raise InputError("the gzip file is damaged or cut short; copy it again") from None
@@ -198,7 +198,7 @@ def pick(names: Sequence[str], wanted: str, what: str, flag: str) -> int:
     if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     choices = listing([quoted(name) for name in names if name], 20)
-    mend = f"give {flag} one of {choices}" if choices else f"give {flag} a number from 1"
+    fix = f"give {flag} one of {choices}" if choices else f"give {flag} a number from 1"
     raise InputError(
-        f"there is no {what} {quoted(wanted)}; {mend if names else 'leave out ' + flag}"
+        f"there is no {what} {quoted(wanted)}; {fix if names else 'leave out ' + flag}"
     )

@@ -31,7 +31,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file, or of standard input for ``-``, up to the size limit."""
+    """The content of a file, or of standard input for ``-``, up to the maximum size."""
     name, most = os.fspath(path), size_limits.MAX_FILE_BYTES
     if name == "-":
         name, data = "standard input", _standard_input(most + 1)

@@ -8,6 +8,9 @@ from mbsplan.errors import InputError
 from mbsplan.inputs.parsing import crs as systems
 from mbsplan.inputs.parsing.read_result import Found, Request
 
+# 0,0 is a real place only if another position is this near it: about the size of a region.
+_NEAR_ZERO_M, _NEAR_ZERO_DEG = 50_000, 3
+
 
 def to_degrees(found: Found, request: Request) -> None:
     """Convert in place. A row that is no position on Earth is rejected."""
@@ -18,7 +21,7 @@ def to_degrees(found: Found, request: Request) -> None:
     found.keep(finite)
     _require_some(found)
     text = request.crs or found.crs
-    _drop_placeholders(found, 50_000 if systems.is_projected(text) else 3)
+    _drop_placeholders(found, _NEAR_ZERO_M if systems.is_projected(text) else _NEAR_ZERO_DEG)
     if request.crs and not systems.is_wgs84(found.crs) and request.crs != found.crs:
         report.notes.append("--crs overrules the file's own CRS")
     if systems.is_wgs84(text):
@@ -45,10 +48,10 @@ def _require_some(found: Found) -> None:
     if len(found.rows):
         return
     lost = "; ".join(found.report.losses()[:3])
-    mend = "give at least one point"
+    fix = "give at least one point"
     if found.report.row_kind == "waypoint" and found.report.shapes:
-        mend = "to use their points, give --layer tracks or --layer routes"
-    raise InputError(f"there are no positions in it{f' ({lost})' if lost else ''}; {mend}")
+        fix = "to use their points, give --layer tracks or --layer routes"
+    raise InputError(f"there are no positions in it{f' ({lost})' if lost else ''}; {fix}")
 
 
 def _drop_placeholders(found: Found, near: float) -> None:
@@ -76,10 +79,10 @@ def _check_degrees(found: Found) -> None:
         )
     if bad_lat.mean() > 0.5 and np.all(np.abs(lon[bad_lat]) <= 90):
         k = int(np.argmax(bad_lat))
-        mend = f"give {found.swap}" if found.swap else "exchange them"
+        fix = f"give {found.swap}" if found.swap else "exchange them"
         raise InputError(
             f"{report.row_kind} {found.rows[k]}: latitude {lat[k]:.10g} is outside -90 to 90; "
-            f"if latitude and longitude are swapped, {mend}"
+            f"if latitude and longitude are swapped, {fix}"
         )
     if np.sum(lon > 180) > 1 and lon.max() <= 360 and np.ptp(lon) < 10:
         report.warnings.append("took the longitudes to run from 0 to 360 degrees east")
@@ -105,7 +108,7 @@ def _project(found: Found, text: str) -> None:
         _check_degrees(found)
         _require_some(found)
     y, x = found.y, found.x
-    found.y, found.x, doubt = systems.to_wgs84(crs, x, y)
+    found.y, found.x, warning = systems.to_wgs84(crs, x, y)
     fits = found.swap and not systems.outside_its_area(
         crs, *systems.to_wgs84(crs, y[:999], x[:999])[:2]
     )
@@ -118,7 +121,7 @@ def _project(found: Found, text: str) -> None:
             f"took X for the easting, though {crs.name} puts the northing first; "
             f"if that is wrong, give {found.swap}"
         )
-    report.warnings += [doubt] if doubt else []
+    report.warnings += [warning] if warning else []
     good = (np.abs(found.y) <= 90) & (np.abs(found.x) <= 180)
     for k in np.flatnonzero(~good).tolist():
         report.reject(int(found.rows[k]), f"X {x[k]:.10g}, Y {y[k]:.10g} is outside {crs.name}")

@@ -9,14 +9,14 @@ from mbsplan.inputs.formats.features import Layer, check_count
 from mbsplan.inputs.parsing.read_result import Found, Report, Request
 from mbsplan.inputs.tables.attributes import clean_name, find_extras
 from mbsplan.inputs.tables.cell_values import as_text
-from mbsplan.inputs.tables.table import cell
+from mbsplan.inputs.tables.table import SAMPLE_ROWS, cell
 
 
 def layer_points(layer: Layer, request: Request) -> Found:
     report = Report(layer.row_kind, request.skip_bad_rows)
     located = [feature for feature in layer.features if feature.points]
     keys = list(dict.fromkeys(key for feature in located for key in feature.fields))
-    sample = [[as_text(f.fields.get(key)) for key in keys] for f in located[:400]]
+    sample = [[as_text(f.fields.get(key)) for key in keys] for f in located[:SAMPLE_ROWS]]
     extras = find_extras(keys, sample, request, report)
     own_names = not request.name_column and any(feature.name for feature in located)
     if own_names:
@@ -52,4 +52,7 @@ def layer_points(layer: Layer, request: Request) -> Found:
             f"{counted(shared, layer.row_kind)} with several points: each has its name and weight"
         )
     number, y, x, weights, heights_m = np.reshape(values, (-1, 5)).T
-    return Found(report, y, x, number.astype(np.int64), names, weights, heights_m, layer.crs)
+    rows = number.astype(np.int64)
+    return Found(
+        report, y, x, rows, names=names, weights=weights, heights_m=heights_m, crs=layer.crs
+    )

@@ -37,6 +37,7 @@ from mbsplan.inputs.tables.table_layout import (
 from mbsplan.inputs.tables.untitled_columns import untitled_columns
 
 _FLAGS = "give --lat-column and --lon-column"
+_SAME_PLACE_M, _SAME_PLACE_DEG = 10, 2e-4  # Two notations of one place differ by their rounding.
 
 
 def best_layout(tables: Iterable[Table], request: Request) -> TableLayout:
@@ -46,7 +47,7 @@ def best_layout(tables: Iterable[Table], request: Request) -> TableLayout:
         try:
             layouts.append(find_layout(table, request))
         except InputError as error:
-            layouts.append(TableLayout(table, TITLES_ONLY, doubt=str(error)))
+            layouts.append(TableLayout(table, TITLES_ONLY, refusal=str(error)))
         last = layouts[-1]
         if last.level == TITLED and round(last.share * len(table.sample)) == len(last.data):
             break
@@ -56,7 +57,7 @@ def best_layout(tables: Iterable[Table], request: Request) -> TableLayout:
 def find_layout(table: Table, request: Request) -> TableLayout:
     rows = [row for _, row in table.sample]
     if not rows:
-        return TableLayout(table, doubt="the file is empty; give at least one position")
+        return TableLayout(table, refusal="the file is empty; give at least one position")
     if request.lat_column or request.lon_column:
         return _as_told(table, rows, request)
     width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -132,7 +133,7 @@ def _under_header(table: Table, rows: list[Row], header: int, request: Request) 
     if outright and table.cut != "spaces":
         layout.columns = with_units(layout, outright[0], request)
         if len(outright) > 1 and outright[1].x:
-            layout.doubt = _several(layout, outright)
+            layout.refusal = _several(layout, outright)
         return settled(layout, TITLES_ONLY, request)
     return layout
 
@@ -154,7 +155,7 @@ def _is_shape(columns: Columns, row: Row) -> bool:
 def _choose(
     layout: TableLayout, usable: list[tuple[Columns, dict[int, Pair]]], request: Request
 ) -> None:
-    """Take the clearly right one of a header's positions, or leave a doubt."""
+    """Take the clearly right one of a header's positions, or leave a refusal."""
     want_metric = is_projected(request.crs)
     # Columns of zeros, or of angles packed into one number, are no rivals.
     usable = [
@@ -185,7 +186,7 @@ def _choose(
     ]
     tied = [c for c in rivals if merit(c) == merit(chosen) or not top[1]]
     if tied:
-        layout.doubt = _several(layout, sorted([chosen, *tied], key=lambda c: c.used))
+        layout.refusal = _several(layout, sorted([chosen, *tied], key=lambda c: c.used))
     elif others:
         left = listing([layout.describe(c) for c in rivals or [c for c, _ in others]])
         text = f"took {layout.describe(chosen)}, not {left}"
@@ -202,7 +203,7 @@ def _differ(ours: dict[int, Pair], theirs: dict[int, Pair], columns: Columns) ->
         return min(straight, max(abs(a.y - b.x), abs(a.x - b.y))) if either else straight
 
     shared = ours.keys() & theirs.keys()
-    slack = 10 if columns.projected else 2e-4
+    slack = _SAME_PLACE_M if columns.projected else _SAME_PLACE_DEG
     return not shared or any(gap(ours[k], theirs[k]) > slack for k in shared)
 
 
@@ -219,7 +220,7 @@ def _untitled(table: Table, rows: list[Row], request: Request) -> TableLayout:
         first = next(row for row in rows if len(row) == width)
         shown = listing([quoted(text) for text in first if text.strip()], 12)
         layout.share = 0 if width == 1 else mostly([len(row) == width for row in rows])
-        layout.doubt = (
+        layout.refusal = (
             f"cannot tell which columns hold latitude and longitude among {shown}; "
             f"{_FLAGS}, by name or number, and --crs if they are not degrees"
         )
@@ -228,9 +229,9 @@ def _untitled(table: Table, rows: list[Row], request: Request) -> TableLayout:
     good = columns.tried(layout.data)[0]
     ordered = mostly([pair.ordered for pair in good.values()])
     if layout.is_whole_line(columns) and _has_heights(good):
-        return TableLayout(table, doubt=f"cannot tell which numbers are the position; {_FLAGS}")
+        return TableLayout(table, refusal=f"cannot tell which numbers are the position; {_FLAGS}")
     if layout.titles and columns.x and not ordered:
-        layout.doubt = (
+        layout.refusal = (
             f"the titles {layout.describe(columns)} do not say which is latitude and which "
             f"longitude; {_FLAGS}"
         )
@@ -273,7 +274,7 @@ def _as_told(table: Table, rows: list[Row], request: Request) -> TableLayout:
             pick(titles, name, "column", flag) if name else None for flag, name in wanted.items()
         )
     except InputError as error:
-        return TableLayout(table, share=max(hits) + (width > 1) / 2, doubt=str(error))
+        return TableLayout(table, share=max(hits) + (width > 1) / 2, refusal=str(error))
     one = y if x is None else x if y is None or x == y else None
     if one is None:
         assert y is not None and x is not None
@@ -303,7 +304,7 @@ def _with_partner(layout: TableLayout, column: int, axis: str) -> Columns | None
         if k != column and (r := role(title)) and r.axis == axis
     ]
     if len(partners) != 1:
-        layout.doubt = f"column {layout.label(column)} holds only one coordinate; {_FLAGS}"
+        layout.refusal = f"column {layout.label(column)} holds only one coordinate; {_FLAGS}"
         return None
     y, x = (column, partners[0]) if axis == "x" else (partners[0], column)
     return two_columns(y, x, layout.titles, layout.data, None)

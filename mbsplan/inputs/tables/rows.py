@@ -28,13 +28,15 @@ _REMARK = vocabulary(
     "source sources quelle fuente fonte bron источник note notes nota generated exported created "
     "printed copyright end data last updated 出典"
 )
+# An uneven row is trusted this near the others. A cell that slid is seldom so near by chance.
+_TRUSTED_WITHIN_M, _TRUSTED_WITHIN_DEG = 50_000, 0.5
 _COMMENT = re.compile(r"//|#(?![A-Z]+[!?/])")  # Not a spreadsheet's #REF! or #DIV/0!.
 _CRS_TITLES = vocabulary("crs epsg srid srs epsgcode utmzone zoneutm zonautm")
 
 
 def read_table(layout: TableLayout, request: Request) -> Found:
-    if layout.doubt:
-        raise InputError(layout.doubt)
+    if layout.refusal:
+        raise InputError(layout.refusal)
     return _Reader(layout, request).read()
 
 
@@ -94,7 +96,8 @@ class _Reader:
                 self.blocks.append(np.reshape(read, (-1, 5)))
         number, y, x, weights, heights = np.concatenate([np.empty((0, 5)), *self.blocks]).T
         self.blocks.clear()
-        found = Found(self.report, y, x, number.astype(np.int64), None, weights, heights)
+        rows = number.astype(np.int64)
+        found = Found(self.report, y, x, rows, weights=weights, heights_m=heights)
         found.names = None if self.extras.name is None else self.names
         found.crs, found.swap = self._own_crs(), self._swap()
         said = self.columns.role
@@ -245,7 +248,7 @@ class _Reader:
         if not self.uneven:
             return
         sure = ~np.isin(found.rows, [number for number, _, _ in self.uneven])
-        reach = 50_000 if self.columns.projected else 0.5
+        reach = _TRUSTED_WITHIN_M if self.columns.projected else _TRUSTED_WITHIN_DEG
         near = np.full(len(sure), sure.any())
         for values in (found.y, found.x) if sure.any() else ():
             near &= (values > values[sure].min() - reach) & (values < values[sure].max() + reach)

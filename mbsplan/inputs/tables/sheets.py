@@ -18,7 +18,7 @@ from mbsplan.inputs.tables.table import Row, Table
 
 
 class _Sheets:
-    """Collects rows, and counts their cells against the limit."""
+    """Collects rows, and counts their cells against the maximum."""
 
     def __init__(self) -> None:
         self.rows: dict[str, list[tuple[int, Row]]] = {}

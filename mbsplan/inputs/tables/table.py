@@ -20,9 +20,9 @@ Row = list[str]
 Rows = Iterator[tuple[int, Row]]
 """Each row with its number in the source."""
 
-_SAMPLE_ROWS = 400
+SAMPLE_ROWS = 400  # The layout is chosen from these: enough to pass long titles and empty starts.
 _BATCH_ROWS = 250  # Few enough that the garbage collector seldom runs.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 15  # Characters split at once; tuned for speed.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: [(\[][^\s\d()\[\]]*[)\]](?!\S))?)')
 
@@ -63,7 +63,7 @@ class Table:
     def sample(self) -> list[tuple[int, Row]]:
         """The first rows that are not empty."""
         filled = ((n, row) for n, row in self.rows() if "".join(row).strip())
-        sample = list(islice(filled, _SAMPLE_ROWS))
+        sample = list(islice(filled, SAMPLE_ROWS))
         if any(len(row) > size_limits.MAX_COLUMNS for _, row in sample):
             raise InputError(
                 f"a row has more than the limit of {size_limits.MAX_COLUMNS:,} columns"
@@ -172,7 +172,7 @@ def _delimited(lines: Callable[[], Iterable[str]], mark: str, first: int) -> Row
             # Read leniently, an open quote would swallow the rows below it.
             if reader.line_num + first > number + 1:
                 raise InputError(
-                    f'line {number} opens a quote (") that does not close properly; mend it'
+                    f'line {number} opens a quote (") that does not close properly; fix it'
                 ) from None
         last = next(line for k, line in again if k == number)
         escape = "\\" if '\\"' in last else None

@@ -40,7 +40,7 @@ class TableLayout:
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    doubt: str = ""
+    refusal: str = ""
     """Why it cannot be read without the user's word."""
 
     @property
@@ -104,7 +104,7 @@ def with_units(layout: TableLayout, columns: Columns, request: Request) -> Colum
 
 
 def settled(layout: TableLayout, level: int, request: Request) -> TableLayout:
-    """Find the first row of data, and judge how well the sample reads."""
+    """Find the first row of data, and measure how well the sample reads."""
     columns = layout.columns
     assert columns
     while layout.data and is_units(columns, layout.data[0]):
@@ -143,7 +143,7 @@ def _settle_order(layout: TableLayout, columns: Columns, pairs: list[Pair]) -> N
     elif mostly([abs(pair.x) > 90 for pair in pairs]):
         return
     elif columns.x is None and _may_be_geometry(layout, columns, pairs):
-        layout.doubt = layout.doubt or (
+        layout.refusal = layout.refusal or (
             f"the positions in column {first} may start with latitude or with longitude; "
             f"give --lat-column {first} or {other} for the one that comes first"
         )

@@ -11,7 +11,7 @@ from mbsplan.inputs.tables import cell_values
 from mbsplan.inputs.tables.columns import Columns, CoordinateColumns, filled, holds_letters, mostly
 from mbsplan.inputs.tables.table import Row
 
-_MOST_COLUMNS = 300
+_MOST_COLUMNS = 300  # Each is parsed on trial, so a very wide table is cut short here.
 
 
 def untitled_columns(rows: Sequence[Row], projected: bool) -> Columns | None:

@@ -262,7 +262,7 @@ TRIPS = lines("start_lat,start_lon,end_lat,end_lon", "1.5,2.5,{lat},{lon}")
         ),
     ],
 )
-def test_a_doubt_names_the_flag_that_settles_it(read, text, message, options):
+def test_a_refusal_names_the_flag_that_settles_it(read, text, message, options):
     with pytest.raises(InputError, match=message):
         read(text)
     assert_places(read(text, **options))
