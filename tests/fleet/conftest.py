@@ -10,7 +10,6 @@ from fleet_plans import write_plan
 from mbsplan.files.folder import load_plan
 from mbsplan.fleet import session
 from mbsplan.fleet.mavlink.event_loop import EventLoop
-from mbsplan.fleet.operations import api
 
 
 @pytest.fixture(scope="session")
@@ -33,11 +32,15 @@ def folder(planned, tmp_path):
 def world(monkeypatch):
     """An invented clock for the API. Its links can be given by name, so also to the command."""
     world = World()
-    world.pump = functools.partial(EventLoop, clock=lambda: world.now_s, sleep=world.sleep)
-    open_port = api.open_port
-    monkeypatch.setattr(session, "EventLoop", world.pump)
+    world.loop = world.pump = functools.partial(
+        EventLoop, clock=lambda: world.now_s, sleep=world.sleep
+    )
+    open_port = session.open_port
+    monkeypatch.setattr(session, "EventLoop", world.loop)
     monkeypatch.setattr(
-        api, "open_port", lambda x: open_port({link.name: link for link in world.links}.get(x, x))
+        session,
+        "open_port",
+        lambda x: open_port({link.name: link for link in world.links}.get(x, x)),
     )
     return world
 

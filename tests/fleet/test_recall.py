@@ -62,7 +62,7 @@ def test_with_no_good_link_it_is_bad_input():
         recall("tpc:5760:")
 
 
-def test_twins_are_recalled_all_the_same(world, aloft):
+def test_vehicles_that_share_an_id_are_recalled_all_the_same(world, aloft):
     aloft[1].system = aloft[0].system
     recall([world.link(copter) for copter in aloft])
     assert {copter.mode for copter in aloft} == {AUTO_RTL}

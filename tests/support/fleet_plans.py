@@ -1,4 +1,4 @@
-"""The plan that the fleet's tests fly, and ways to judge a vehicle against its files."""
+"""The plan that the fleet's tests fly, and ways to check a vehicle against its files."""
 
 import json
 

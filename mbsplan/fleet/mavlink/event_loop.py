@@ -17,6 +17,7 @@ from mbsplan.fleet.mavlink.vehicle_state import STREAMS_HZ, Vehicle, is_autopilo
 T = TypeVar("T")
 
 _POLL_S = 0.01
+"""How often a port is read that cannot be waited on, such as a serial port on Windows."""
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
@@ -44,6 +45,8 @@ class Link:
     def __init__(self, port: Transport, codec: Codec) -> None:
         self.port, self.codec = port, codec
         self.vehicles: dict[int, Vehicle] = {}
+        self.transfers = 0
+        """Uploads and pre-flight checks that are under way on it."""
         self._beat_s = float("-inf")
         self._beats: dict[int, int] = {}
 
@@ -86,12 +89,15 @@ class EventLoop:
         self.gcs_id, self._key, self._streams_hz = gcs_id, key, streams_hz
         self.clock, self._sleep = clock, sleep
         self.links: list[Link] = []
-        self._jobs: dict[Vehicle, list[RunningTask[Any]]] = {}
+        self._running: dict[Vehicle, list[RunningTask[Any]]] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         for link in list(self.links):
             self.remove(link)
 
@@ -105,33 +111,29 @@ class EventLoop:
         return self.links[-1]
 
     def remove(self, link: Link) -> None:
-        """Close a link, and cancel the jobs of its vehicles."""
+        """Close a link, and cancel the tasks of its vehicles."""
         for vehicle in link.vehicles.values():
-            for job in self._jobs.pop(vehicle, ()):
-                job.cancel()
+            for active in self._running.pop(vehicle, ()):
+                active.cancel()
         self.links.remove(link)
         link.port.close()
 
     def start(self, vehicle: Vehicle, task: Task[T]) -> RunningTask[T]:
         """Begin a task. A vehicle may have several, and each sees all its messages."""
-        job = RunningTask(vehicle, task)
-        self._jobs.setdefault(vehicle, []).append(job)
-        return job
+        active = RunningTask(vehicle, task)
+        self._running.setdefault(vehicle, []).append(active)
+        return active
 
     def run(
         self, tasks: Mapping[Vehicle, Task[T]], each_step: Callable[[int], None] | None = None
     ) -> dict[Vehicle, RunningTask[T]]:
         """Run tasks side by side to their ends. ``each_step`` is told how many are done."""
-        jobs = {vehicle: self.start(vehicle, task) for vehicle, task in tasks.items()}
-        while (done := sum(job.done for job in jobs.values())) < len(jobs):
+        running = {vehicle: self.start(vehicle, task) for vehicle, task in tasks.items()}
+        while (done := sum(active.done for active in running.values())) < len(running):
             if each_step:
                 each_step(done)
             self.step()
-        return jobs
-
-    def is_lost(self, vehicle: Vehicle) -> bool:
-        """Whether the vehicle has fallen silent, or its connection has broken."""
-        return vehicle.lost or self.link_of(vehicle).port.is_down(vehicle.peer)
+        return running
 
     def link_of(self, vehicle: Vehicle) -> Link:
         return next(link for link in self.links if link.vehicles.get(vehicle.system) is vehicle)
@@ -144,7 +146,12 @@ class EventLoop:
         due_s = min(
             [now_s + wait_s]
             + [link.beat_due_s for link in self.links]
-            + [job.wake_s for jobs in self._jobs.values() for job in jobs if not job.done]
+            + [
+                active.wake_s
+                for running in self._running.values()
+                for active in running
+                if not active.done
+            ]
         )
         ready = self._wait(max(due_s - now_s, 0.0))
         now_s = self.clock()
@@ -155,11 +162,11 @@ class EventLoop:
         for link in self.links:
             for vehicle in link.vehicles.values():
                 vehicle.now_s = now_s
-                if jobs := self._jobs.get(vehicle):
-                    for job in jobs:
-                        if now_s >= job.wake_s:
-                            job.resume(None)
-                    jobs[:] = [job for job in jobs if not job.done]
+                if running := self._running.get(vehicle):
+                    for active in running:
+                        if now_s >= active.wake_s:
+                            active.resume(None)
+                    running[:] = [active for active in running if not active.done]
             link.flush(now_s)
 
     def _wait(self, wait_s: float) -> list[Link]:
@@ -197,5 +204,5 @@ class EventLoop:
             return
         vehicle.note_peer(peer)
         if vehicle.receive(message, now_s):
-            for job in self._jobs.get(vehicle, ()):
-                job.resume(message)
+            for active in self._running.get(vehicle, ()):
+                active.resume(message)

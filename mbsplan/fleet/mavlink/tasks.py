@@ -21,7 +21,9 @@ K = TypeVar("K", bound=Hashable)
 Task: TypeAlias = Generator[float, Message | None, T]
 
 TICK_S = 0.25
+"""How often a task that waits on a condition looks again."""
 _WINDOW = 4
+"""Questions that one task has open at once. More would overflow a radio's buffer."""
 _TRIES = 20
 """With 30% loss each way, a question goes unanswered this often about once in a million."""
 
@@ -151,11 +153,11 @@ def ask(
         vehicle, {0: [question]}, lambda m: 0 if is_answer(m) else None, beats
     )
     if not found:
-        raise VehicleError(f"no answer to {what}; {deafness(vehicle)}")
+        raise VehicleError(f"no answer to {what}; {no_reply_reason(vehicle)}")
     return found[0]
 
 
-def deafness(vehicle: Vehicle) -> str:
+def no_reply_reason(vehicle: Vehicle) -> str:
     """The likely reason why a vehicle that is heard does not answer."""
     beat = vehicle.latest["HEARTBEAT"]
     if beat.get_header().incompat_flags & mav.MAVLINK_IFLAG_SIGNED and not beat.get_signed():
@@ -163,6 +165,9 @@ def deafness(vehicle: Vehicle) -> str:
     if beat.get_msgbuf()[:1] == bytes([mav.PROTOCOL_MARKER_V1]):
         return "it speaks MAVLink 1, so set that port's SERIALn_PROTOCOL to 2"
     return "check that the link carries both ways, and give --gcs-id if it obeys only one id"
+
+
+deafness = no_reply_reason
 
 
 def is_ack(message: Message | None, code: int) -> bool:

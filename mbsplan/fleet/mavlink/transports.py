@@ -1,4 +1,4 @@
-"""Byte transports that never block and that mend themselves: TCP, UDP and serial."""
+"""Byte transports that never block and that reconnect by themselves: TCP, UDP and serial."""
 
 from __future__ import annotations
 

@@ -19,8 +19,10 @@ STREAMS_HZ: Mapping[str, float] = {
 """About 170 bytes a second for each vehicle, so that several can share a radio."""
 
 LOST_AFTER_S = 5.0
-_TWIN_JUMP_M = 5.0
-_TWIN_JUMPS = 3
+_DUPLICATE_JUMP_M = 5.0
+"""Pads are farther apart than this, and the position of a standing copter wanders less."""
+_DUPLICATE_SIGNS = 3
+"""One odd sign may be a reboot or a glitch of GPS; two vehicles with one id keep giving them."""
 _NOT_VEHICLES = {
     mav.MAV_TYPE_ANTENNA_TRACKER,
     mav.MAV_TYPE_GCS,
@@ -96,7 +98,7 @@ class Vehicle:
         self.fault = ""
         """Why it could not be questioned when it was first heard."""
         self.round_trip_s: float | None = None
-        self.twin_signs = 0.0
+        self._duplicate_signs = 0.0
         self.peer: Hashable = None
         self._disarmed_beats = 0
         self._earlier_peers: set[Hashable] = set()
@@ -127,7 +129,7 @@ class Vehicle:
         if kind in self._due_beat:
             self._due_beat[kind] = self.beats + 3 + math.ceil(1 / self._streams_hz[kind])
         if kind == "GLOBAL_POSITION_INT":
-            self._watch_for_twin(message)
+            self._watch_for_duplicate(message)
             if not self._advance_clock(message.time_boot_ms / 1000):
                 return False
         elif kind == "HEARTBEAT":
@@ -139,7 +141,9 @@ class Vehicle:
             self.texts.append((self.clock_s, message.text))
         elif kind == "AUTOPILOT_VERSION":
             earlier = self.latest.get(kind, message)
-            self.twin_signs += _TWIN_JUMPS * (_serial_number(earlier) != _serial_number(message))
+            self._duplicate_signs += _DUPLICATE_SIGNS * (
+                _serial_number(earlier) != _serial_number(message)
+            )
         self.latest[kind] = message
         return True
 
@@ -157,7 +161,7 @@ class Vehicle:
             if self.clock_s - clock_s < 10 * self.pace:
                 return False
             self.reboots += 1
-            self.twin_signs += not self.armed  # Twins' clocks differ, so time keeps going back.
+            self._duplicate_signs += not self.armed  # With two clocks, time keeps going back.
             self._pace_from = None
         self.clock_s = clock_s
         if self._pace_from is None:
@@ -167,7 +171,7 @@ class Vehicle:
             self._pace_from = self.now_s, clock_s
         return True
 
-    def _watch_for_twin(self, position: Message) -> None:
+    def _watch_for_duplicate(self, position: Message) -> None:
         """Two vehicles with one id look like one that leaps between their pads."""
         if self.armed or not (position.lat or position.lon):
             self._earlier_position = None
@@ -177,15 +181,15 @@ class Vehicle:
             north = position.lat - earlier.lat
             east = (position.lon - earlier.lon + 1.8e9) % 3.6e9 - 1.8e9
             jump_m = 0.0111 * math.hypot(north, east * math.cos(math.radians(position.lat / 1e7)))
-            if jump_m > _TWIN_JUMP_M:
-                self.twin_signs += 1
+            if jump_m > _DUPLICATE_JUMP_M:
+                self._duplicate_signs += 1
             else:
-                self.twin_signs -= 0.02 * (0 < self.twin_signs < _TWIN_JUMPS)
+                self._duplicate_signs -= 0.02 * (0 < self._duplicate_signs < _DUPLICATE_SIGNS)
 
     def note_peer(self, peer: Hashable) -> None:
         """Learn where it sends from. One that reconnects never goes back to its old address."""
         if peer != self.peer:
-            self.twin_signs += 1.5 * (peer in self._earlier_peers)
+            self._duplicate_signs += 1.5 * (peer in self._earlier_peers)
             self._earlier_peers.add(peer)
             self.peer = peer
 
@@ -211,9 +215,11 @@ class Vehicle:
         return self.now_s - self.heard_s > max(LOST_AFTER_S, 4 * self.retry_s)
 
     @property
-    def has_twin(self) -> bool:
+    def has_duplicate_id(self) -> bool:
         """Whether two vehicles seem to send under this id."""
-        return self.twin_signs >= _TWIN_JUMPS
+        return self._duplicate_signs >= _DUPLICATE_SIGNS
+
+    has_twin = has_duplicate_id
 
     @property
     def is_arducopter(self) -> bool:

@@ -111,7 +111,7 @@ class FlightMonitor:
             if not isinstance(error, LaunchHeld):
                 self._hold(f"{self.name} failed to launch")
                 log.warning("%s: %s", self.name, error)
-            if not (yield from self._stand_down(error)):
+            if not (yield from self._abandon_launch(error)):
                 return
         self.is_away, self._away_s = True, self.vehicle.clock_s
         yield from self._watch()
@@ -136,7 +136,7 @@ class FlightMonitor:
                 return
             yield self.vehicle.now_s + TICK_S
 
-    def _stand_down(self, error: MbsplanError) -> Task[bool]:
+    def _abandon_launch(self, error: MbsplanError) -> Task[bool]:
         """Leave no motor turning on the ground. True if it is in the air after all, or may be."""
         is_down = not self._launch.told_to_arm
         if not is_down and self.vehicle.mode in (Mode.GUIDED, Mode.AUTO):

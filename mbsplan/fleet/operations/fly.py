@@ -10,21 +10,19 @@ from contextlib import contextmanager
 
 from mbsplan.errors import listing
 from mbsplan.fleet.loaded_sortie import LoadedSortie
-from mbsplan.fleet.mavlink.event_loop import EventLoop
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.operations.flight_monitor import FlightMonitor, Hold
 from mbsplan.fleet.results import Outcome, log
-from mbsplan.progress import Progress
+from mbsplan.fleet.session import FleetSession
 from mbsplan.report.formatting import launch_clock
 
 _WIND_DOWN_S = 15.0
 
 
 def fly_fleet(
-    pump: EventLoop,
+    session: FleetSession,
     pairs: Mapping[Vehicle, LoadedSortie],
     pad_tolerance_m: float,
-    progress: Progress,
 ) -> list[Outcome]:
     """Each UAV counts its launch time on its own clock, so a fast simulator keeps the schedule.
 
@@ -34,7 +32,7 @@ def fly_fleet(
     hold, first_s = Hold(), min(sortie.uav.launch_s for sortie in pairs.values())
     flights = [
         FlightMonitor(
-            vehicle, sortie, sortie.uav.launch_s - first_s, hold, pad_tolerance_m, pump.is_lost
+            vehicle, sortie, sortie.uav.launch_s - first_s, hold, pad_tolerance_m, session.is_lost
         )
         for vehicle, sortie in pairs.items()
     ]
@@ -43,18 +41,18 @@ def fly_fleet(
         with _deferred_interrupt(lambda: hold("interrupted")) as interrupts:
             for flight in flights:
                 flight.watch_link()
-            jobs = [pump.start(flight.vehicle, flight.run()) for flight in flights]
-            while not interrupts and not all(job.done for job in jobs):
-                pump.step()
+            tasks = [session.start(flight.vehicle, flight.run()) for flight in flights]
+            while not interrupts and not all(task.done for task in tasks):
+                session.step()
                 for flight in flights:
                     flight.watch_link()
                 if hold.reason and not is_told:
                     is_told = True
                     log.warning("No further launches: %s.", hold.reason)
-                progress(_state(flights))
+                session.progress(_state(flights))
     except BaseException:
         hold("interrupted")
-        _wind_down(pump, flights)
+        _wind_down(session, flights)
         raise
     return [flight.outcome for flight in flights]
 
@@ -85,12 +83,12 @@ def _deferred_interrupt(at_once: Callable[[], None]) -> Iterator[list[int]]:
         raise KeyboardInterrupt
 
 
-def _wind_down(pump: EventLoop, flights: Sequence[FlightMonitor]) -> None:
+def _wind_down(session: FleetSession, flights: Sequence[FlightMonitor]) -> None:
     """Let launches that are under way end, one way or the other, and report."""
-    deadline_s = pump.clock() + _WIND_DOWN_S
+    deadline_s = session.clock() + _WIND_DOWN_S
     try:
-        while pump.clock() < deadline_s and not all(flight.is_settled for flight in flights):
-            pump.step()
+        while session.clock() < deadline_s and not all(flight.is_settled for flight in flights):
+            session.step()
     finally:
         for flight in flights:
             log.warning("%s", flight.outcome)

@@ -6,7 +6,6 @@ from collections.abc import Collection
 
 from mbsplan.errors import counted
 from mbsplan.fleet.ardupilot.launch import disarm_on_ground, insist
-from mbsplan.fleet.mavlink.event_loop import EventLoop
 from mbsplan.fleet.mavlink.framing import Message, mav
 from mbsplan.fleet.mavlink.tasks import (
     TICK_S,
@@ -14,15 +13,14 @@ from mbsplan.fleet.mavlink.tasks import (
     RunningTask,
     Task,
     VehicleError,
-    deafness,
     is_ack,
+    no_reply_reason,
     wait_until,
 )
 from mbsplan.fleet.mavlink.vehicle_state import Mode, Vehicle
 from mbsplan.fleet.results import Outcome, log
-from mbsplan.fleet.session import silence
+from mbsplan.fleet.session import FleetSession, no_heartbeat_reason
 from mbsplan.planning.mission.items import Command
-from mbsplan.progress import Progress
 
 _RECALLABLE = (Mode.AUTO, Mode.AUTO_RTL, Mode.GUIDED, Mode.BRAKE)
 _LISTEN_BEATS = 5
@@ -32,39 +30,40 @@ _LEAST_LISTEN_S = 1.0
 
 
 def recall_fleet(
-    pump: EventLoop,
+    session: FleetSession,
     systems: Collection[int] | None,
     wait: bool,
     timeout_s: float,
-    progress: Progress,
 ) -> list[Outcome]:
     """Each vehicle gets its order as soon as it is heard: none waits on another's trouble."""
-    earliest_s, deadline_s = pump.clock() + _LEAST_LISTEN_S, pump.clock() + timeout_s
-    jobs: dict[Vehicle, RunningTask[str]] = {}
+    earliest_s, deadline_s = session.clock() + _LEAST_LISTEN_S, session.clock() + timeout_s
+    tasks: dict[Vehicle, RunningTask[str]] = {}
     while True:
-        pump.step()
-        for vehicle in pump.vehicles:
+        session.step()
+        for vehicle in session.vehicles:
             is_wanted = vehicle.is_arducopter if systems is None else vehicle.system in systems
-            if is_wanted and vehicle not in jobs:
-                jobs[vehicle] = pump.start(vehicle, _bring_home(vehicle, wait, timeout_s))
-        busy = sum(not job.done for job in jobs.values())
-        progress(f"Recalling: {counted(len(jobs), 'vehicle')} heard, {busy} to go")
+            if is_wanted and vehicle not in tasks:
+                tasks[vehicle] = session.start(vehicle, _bring_home(vehicle, wait, timeout_s))
+        busy = sum(not task.done for task in tasks.values())
+        session.progress(f"Recalling: {counted(len(tasks), 'vehicle')} heard, {busy} to go")
         if systems is None:
-            links = [link for link in pump.links if jobs.keys().isdisjoint(link.vehicles.values())]
+            links = [
+                link for link in session.links if tasks.keys().isdisjoint(link.vehicles.values())
+            ]
             unheard = []
-            is_sure = not links and all(v.beats > _LISTEN_BEATS or v.lost for v in jobs)
-            is_sure &= pump.clock() > earliest_s
+            is_sure = not links and all(v.beats > _LISTEN_BEATS or v.lost for v in tasks)
+            is_sure &= session.clock() > earliest_s
         else:
-            links, unheard = [], sorted(set(systems) - {vehicle.system for vehicle in jobs})
+            links, unheard = [], sorted(set(systems) - {vehicle.system for vehicle in tasks})
             is_sure = not unheard
-        if not busy and (is_sure or pump.clock() > deadline_s):
+        if not busy and (is_sure or session.clock() > deadline_s):
             break
     outcomes = [
-        Outcome(None, v.system, v.link, not job.error, str(job.error or job.value))
-        for v, job in sorted(jobs.items(), key=lambda pair: pair[0].system)
+        Outcome(None, v.system, v.link, not task.error, str(task.error or task.value))
+        for v, task in sorted(tasks.items(), key=lambda pair: pair[0].system)
     ]
     for link in links:
-        why = "its vehicle is not an ArduCopter" if link.vehicles else silence(link)
+        why = "its vehicle is not an ArduCopter" if link.vehicles else no_heartbeat_reason(link)
         outcomes.append(Outcome(None, None, link.port.name, False, why))
     return outcomes + [
         Outcome(None, n, "", False, f"not heard in {timeout_s:g} s") for n in unheard
@@ -114,7 +113,7 @@ def recall_vehicle(vehicle: Vehicle) -> Task[str]:
         return bool(answers) or not vehicle.armed or not _needs_order(vehicle)
 
     if not (yield from insist(vehicle, order, is_done, 20)):
-        raise VehicleError(f"no answer to the recall; {deafness(vehicle)}")
+        raise VehicleError(f"no answer to the recall; {no_reply_reason(vehicle)}")
     if answers and answers[0][0] != mav.MAV_RESULT_ACCEPTED:
         why = vehicle.complaints(since_s) or "its mission may have no DO_RETURN_PATH_START"
         raise VehicleError(f"it refused, and flies on in {vehicle.mode_name}: {why}")
