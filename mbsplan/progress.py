@@ -1,4 +1,4 @@
-"""How long jobs report that they are alive."""
+"""How long-running functions report that they are alive."""
 
 from collections.abc import Callable
 

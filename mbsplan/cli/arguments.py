@@ -14,11 +14,11 @@ from mbsplan.planning.scenario import DEFAULTS, OPTIONS
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[Any]
 
-REPEATABLE = ("homes", "no_fly")
+REPEATABLE = ("homes", "no_fly", "terrain")
 
 
 class Parser(argparse.ArgumentParser):
-    """Reports a slip in one line, and takes ``-37.8,144.9`` for a value."""
+    """Reports a mistake in one line, and takes ``-37.8,144.9`` for a value."""
 
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
@@ -66,7 +66,7 @@ def add_options(parser: argparse.ArgumentParser, *wanted: str) -> None:
             continue
         if option.topic not in groups:
             groups[option.topic] = parser.add_argument_group(option.topic)
-        settings: dict[str, Any] = {"action": "store_true"}
+        settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if not isinstance(option.kind, Switch):
             action = "append" if name in REPEATABLE else "store"
             settings = {"action": action, "metavar": option.kind.metavar}

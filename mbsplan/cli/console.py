@@ -89,7 +89,7 @@ _status = _Status()
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A progress callback that stays quiet for short jobs and leaves no trace on a terminal."""
+    """A progress callback that stays quiet for short runs and leaves no trace on a terminal."""
     _status.due = time.monotonic() + (0.5 if sys.stderr.isatty() else 2)
     try:
         yield _status.show

@@ -32,7 +32,7 @@ def build_parser() -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    if argv is None:  # At exit, sweeping numba's objects would take a fifth of a small job's time.
+    if argv is None:  # At exit, sweeping numba's objects would take a fifth of a small plan's time.
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A Windows code page cannot hold every name.

@@ -51,7 +51,7 @@ def _scenario(args: argparse.Namespace) -> Scenario:
     from mbsplan.files.scenario_file import load_scenario
 
     scenario = load_scenario(args.input, **given_options(args))
-    for warning in scenario.terminals.warnings:
+    for warning in (*scenario.terminals.warnings, *scenario.warnings):
         console.warn(warning)
     return scenario
 
@@ -127,7 +127,7 @@ def run_mission(args: argparse.Namespace) -> int:
 
 
 def _folder(args: argparse.Namespace) -> Path:
-    from mbsplan.files.scenario_file import is_scenario_file, read_settings
+    from mbsplan.files.scenario_toml import is_scenario_file, read_settings
 
     given = args.out or (is_scenario_file(args.input) and read_settings(args.input).get("out"))
     if not isinstance(given, str | Path) or not given:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -28,6 +29,7 @@ _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)", re.ASC
 
 def nearest(word: str, choices: list[str] | tuple[str, ...]) -> str | None:
     """The choice that ``word`` most looks like a slip for."""
+    # A cutoff below difflib's 0.6 also catches two letters swapped in a word of four.
     return next(iter(get_close_matches(word.lower(), choices, n=1, cutoff=0.5)), None)
 
 
@@ -109,6 +111,31 @@ class Choice(Kind):
         raise InputError(f"{name} is {value!r}{hint}; choose from {', '.join(self.words)}")
 
 
+class OwnMethod(str):
+    """A user's placement function. It is text too, so a plan saves and shows its name."""
+
+    PREFIX = "function:"
+    function: Callable[..., Any]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> OwnMethod:
+        method = cls(cls.PREFIX + getattr(function, "__name__", type(function).__name__))
+        method.function = function
+        return method
+
+    def __call__(self, points_m: Any, radius_m: float) -> Any:
+        return self.function(points_m, radius_m)
+
+
+class Method(Choice):
+    """A placement method's name, or a function from points and a radius to centres."""
+
+    def read(self, value: Any, name: str) -> str:
+        if isinstance(value, str) and value.startswith(OwnMethod.PREFIX):
+            return value  # From a saved plan, or already wrapped.
+        return OwnMethod.of(value) if callable(value) else super().read(value, name)
+
+
 @dataclass(frozen=True)
 class Text(Kind):
     """A name. A column's number or an EPSG code may come as an integer."""
@@ -165,6 +192,18 @@ class PositionsFile(Positions):
     """Positions that the command line takes from a file."""
 
     metavar = "FILE"
+
+
+class OnePosition(Positions):
+    """A single position."""
+
+    metavar = "LAT,LON"
+
+    def read(self, value: Any, name: str) -> Any:
+        positions = super().read(value, name)
+        if len(positions) != 1:
+            raise InputError(f'{name} takes one position; give "LAT,LON"')
+        return positions[0]
 
 
 @dataclass(frozen=True)

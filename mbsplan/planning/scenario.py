@@ -11,6 +11,8 @@ from mbsplan.planning.options import (
     Choice,
     Count,
     Kind,
+    Method,
+    OnePosition,
     Option,
     Positions,
     PositionsFile,
@@ -30,7 +32,10 @@ ENVIRONMENTS = ("free-space", "suburban", "urban", "dense-urban", "high-rise")
 TERRAIN_LOSSES = ("sight", "diffraction")
 
 USUAL_CEILING_M = 120.0
+"""The legal height for drones in most countries."""
+
 USUAL_FLOOR_M = 30.0
+"""Above most trees and houses, which no terrain file shows."""
 
 TRACKING_ERROR_M = 1.5
 """How far a copter may stray from its path. Each of two paths adds it to the separation."""
@@ -47,11 +52,13 @@ _SPEED = Quantity("m/s", 0.5, 50)
 
 @dataclass(frozen=True)
 class Deployed:
-    """A UAV of an earlier plan."""
+    """An aircraft of an earlier plan."""
 
     id: int
     pad: Position
     station: Position
+    station_id: int | None = None
+    """The first aircraft of the station that it held. None stands for this one."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,7 @@ class Scenario:
     environment: str | None = option("radio", "environment", Choice(ENVIRONMENTS),
         "propagation model, free space unless given")
 
-    method: str = option("placement", "method", Choice(METHODS),
+    method: str = option("placement", "method", Method(METHODS),
         "placement method", "best")
     seed: int = option("placement", "seed", Count(0),
         "seed of every random choice", 0)
@@ -107,6 +114,8 @@ class Scenario:
         "every UAV reaches a launch site in hops no longer than this")
     partial: bool = option("placement", "partial", Switch(),
         "accept a plan without the terminals beyond the battery's reach or off the terrain", False)
+    stations: tuple[Position, ...] = option("placement", "stations", PositionsFile(),
+        "your own stations, in any format that terminals can have; they are not moved", ())
     previous: tuple[Deployed, ...] = option("placement", "from", Kind(),
         "an earlier plan, whose options, ids, pads and stations are kept where possible", ())
 
@@ -119,11 +128,13 @@ class Scenario:
     separation_m: float = option("geometry", "separation", Quantity("m", 1, 1000),
         "least distance between two UAVs", 10.0)
     no_fly: tuple[Zone, ...] = option("geometry", "no-fly", Kind(),
-        "no-fly polygons in GeoJSON or KML; repeat for several files", ())
+        "a file of no-fly zones or a fence; repeat for several", ())
     no_fly_buffer_m: float = option("geometry", "no-fly-buffer", Quantity("m", 10, 10_000),
         "distance to keep from no-fly zones", 20.0)
     terrain: Terrain | None = option("geometry", "terrain", Kind(),
-        "ground heights, as a GeoTIFF or an SRTM tile")
+        "ground heights, as a raster file or a folder of tiles; repeat for several")
+    terrain_unit: str | None = option("geometry", "terrain-unit", Text("UNIT"),
+        "the unit of the terrain's heights, such as m or ft, in place of what its file says")
     terrain_loss: str | None = option("geometry", "terrain-loss", Choice(TERRAIN_LOSSES),
         "how the terrain affects a link; diffraction with a link budget, sight with --radius")
 
@@ -154,6 +165,10 @@ class Scenario:
 
     crs: str | None = option("input", "crs", Text("CRS"),
         "coordinate system of X and Y columns, such as EPSG:32633")
+    origin: Position | None = option("input", "origin", OnePosition(),
+        "read x and y as metres east and north of this position")
+    area: tuple[Zone, ...] = option("input", "area", Kind(),
+        "keep only the terminals inside this file's polygons", ())
     lat_column: str | None = option("input", "lat-column", Text("COLUMN"),
         "name or number of the column with latitude or Y")
     lon_column: str | None = option("input", "lon-column", Text("COLUMN"),
@@ -174,6 +189,10 @@ class Scenario:
     """Whether the user gave the endurance. If not, placing the stations alone ignores it."""
     service_time_is_max: bool = False
     """In a plan: ``service_time_s`` was asked for as ``max``, which is infinite until planned."""
+    source_name: str | None = None
+    """The name of the terminals' file, by which a replan knows the same file again."""
+    warnings: tuple[str, ...] = ()
+    """What the user should know about options that were inherited or replaced."""
 
     def __post_init__(self) -> None:
         for name, value in checked({name: getattr(self, name) for name in OPTIONS}).items():
@@ -196,10 +215,16 @@ class Scenario:
             ("terminals", isinstance(self.terminals, Terminals)),
             ("terrain", isinstance(self.terrain, Terrain | None)),
             ("no_fly", all_of(self.no_fly, Zone)),
+            ("area", all_of(self.area, Zone)),
             ("previous", all_of(self.previous, Deployed)),
         ):
             if not is_read:
                 raise InputError(f"Scenario does not read {name}; pass it to load_scenario instead")
+
+    @property
+    def previous_stations(self) -> tuple[Deployed, ...]:
+        """The first aircraft of each station of the earlier plan."""
+        return tuple(uav for uav in self.previous if uav.station_id in (None, uav.id))
 
     @property
     def floor_agl_m(self) -> float:
@@ -226,7 +251,7 @@ class Scenario:
 
     @property
     def pad_spacing_m(self) -> float:
-        """Leaves a lane between two pads."""
+        """Two gaps leave a lane between two pads; the rest lets a path cross it at a slant."""
         return 2.3 * self.gap_m + 0.1
 
     @property

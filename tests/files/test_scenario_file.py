@@ -47,7 +47,7 @@ def test_arguments_override_the_file_and_a_radio_replaces_its_radius(write):
         ("radius = 5", "names no terminals"),
     ],
 )
-def test_slips_are_explained(write, text, words):
+def test_mistakes_are_explained(write, text, words):
     with pytest.raises(InputError, match=words):
         load_scenario(write(text))
 

@@ -51,7 +51,7 @@ def test_the_table_of_options_is_current():
 
 
 def test_the_example_scenario_reads(tmp_path):
-    from mbsplan.files.scenario_file import read_settings
+    from mbsplan.files.scenario_toml import read_settings
 
     blocks = dict(BLOCK.findall((ROOT / "docs/commands.md").read_text("utf-8")))
     (tmp_path / "s.toml").write_text(blocks["toml"], "utf-8")
