@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mbsplan.errors import InputError
 from mbsplan.files.assignment_csv import render_assignment
 from mbsplan.files.geojson import render_geojson
 from mbsplan.files.kml import render_kml
-from mbsplan.files.manifest import read_manifest, replace_files
+from mbsplan.files.manifest import digest, read_manifest, replace_files
 from mbsplan.files.plan_file import read_plan, render_plan
 from mbsplan.files.qgc import render_qgc_plan
 from mbsplan.files.transaction import transaction
@@ -26,7 +28,12 @@ REPORT = "report.html"
 VERDICT = "verdict.json"
 TRACKS = "tracks.csv"
 
+PlanSource = Plan | str | os.PathLike[str]
+"""A plan, its folder, or any file in that folder."""
+
 _MISSION = re.compile(r"uav-\d+\.(waypoints|plan)", re.ASCII | re.IGNORECASE)
+_NEVER_PLANS = (".csv", ".geojson", ".html", ".kml", ".tif", ".tlog")
+"""Files of a plan folder that may be large, and need not be searched."""
 
 
 def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
@@ -36,10 +43,7 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
     write, is renamed to ``NAME.bak``; the messages returned say which.
     """
     require_safe(plan, {uav.id: uav.mission for uav in plan.uavs})
-    scene, files = Scene(plan), {}
-    for uav in plan.uavs:
-        files[uav.mission_file] = render_waypoints(uav.mission)
-        files[f"{uav.name}.plan"] = render_qgc_plan(uav.mission, uav.fence, plan.scenario.speed_m_s)
+    scene, files = Scene(plan), _mission_files(plan)
     files["plan.geojson"] = render_geojson(scene)
     files["plan.kml"] = render_kml(scene)
     files["assignment.csv"] = render_assignment(plan)
@@ -49,6 +53,14 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
         left_over, strays = _others(change.folder, files)
         messages = replace_files(change, files, drop=left_over)
     return messages + tuple(f"{Path(folder, name)} is not part of this plan" for name in strays)
+
+
+def _mission_files(plan: Plan) -> dict[str, str]:
+    files = {}
+    for uav in plan.uavs:
+        files[uav.mission_file] = render_waypoints(uav.mission)
+        files[f"{uav.name}.plan"] = render_qgc_plan(uav.mission, uav.fence, plan.scenario.speed_m_s)
+    return files
 
 
 def _others(folder: Path, current: Collection[str]) -> tuple[list[str], list[str]]:
@@ -66,18 +78,57 @@ def _others(folder: Path, current: Collection[str]) -> tuple[list[str], list[str
     return left_over, [name for name in missions if name not in left_over]
 
 
-def load_plan(folder: str | os.PathLike[str]) -> Plan:
-    """Read back the plan that ``save_plan`` wrote, from its folder or from its ``plan.json``."""
-    path = Path(folder)
+def load_plan(folder: PlanSource) -> Plan:
+    """Read back the plan that ``save_plan`` wrote, from its folder or from any file in it."""
+    return folder if isinstance(folder, Plan) else read_plan(_plan_file(folder))
+
+
+def folder_of(folder_or_file: str | os.PathLike[str]) -> Path:
+    path = Path(folder_or_file)
+    return path.parent if path.is_file() else path
+
+
+@contextmanager
+def plan_folder(source: PlanSource) -> Iterator[Path]:
+    """The folder of a plan, given that folder, any file in it, or the plan itself.
+
+    A plan that has no folder is written to a temporary one, which goes when the block ends.
+    """
+    if not isinstance(source, Plan):
+        path = _plan_file(source)
+        if path.name == PLAN or digest(path) == digest(path.with_name(PLAN)):
+            yield path.parent
+            return
+        source = read_plan(path)
+    with tempfile.TemporaryDirectory(prefix="mbsplan-") as scratch:
+        with transaction(Path(scratch)) as change:
+            replace_files(change, _mission_files(source) | {PLAN: render_plan(source)})
+        yield Path(scratch)
+
+
+def _plan_file(source: object) -> Path:
+    remedy = "name a folder that 'mbsplan mission' wrote"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a plan is needed, not {type(source).__name__}; pass what make_plan returns, "
+            f"or {remedy}"
+        )
+    path = Path(source)
+    if path.is_file() and path.name != PLAN and not _is_plan_file(path):
+        if not path.with_name(PLAN).exists():
+            raise InputError(f"{path} is not a plan, and its folder has no {PLAN}; {remedy}")
+        return path.with_name(PLAN)
     if path.is_dir():
         path /= PLAN
     if not path.exists():
-        raise InputError(
-            f"{path.absolute()} does not exist; name a folder that 'mbsplan mission' wrote"
-        )
-    return read_plan(path)
+        raise InputError(f"{path.absolute()} does not exist; {remedy}")
+    return path
 
 
-def folder_of(folder_or_plan_file: str | os.PathLike[str]) -> Path:
-    path = Path(folder_or_plan_file)
-    return path.parent if path.is_file() else path
+def _is_plan_file(path: Path) -> bool:
+    """Whether it is a ``plan.json`` under another name, such as a copy or a backup."""
+    try:
+        content = path.read_bytes() if path.suffix.lower() not in _NEVER_PLANS else b""
+    except OSError:
+        return True  # Reading it as a plan reports why it cannot be read.
+    return b'"format_version"' in content and b'"window_start_s"' in content

@@ -27,7 +27,7 @@ def _feature(shape: geojson_geometry.Geometry, kind: str, **properties: object) 
 
 def _areas(scene: Scene) -> Iterator[str]:
     plan = scene.plan
-    for boundary in scene.boundaries:
+    for boundary in scene.fences:
         yield _feature(geojson_geometry.geodesic_polygon(boundary), "fence")
     for zone in plan.scenario.no_fly:
         yield _feature(geojson_geometry.polygon(zone.shell, zone.holes), "no-fly", name=zone.name)
@@ -43,8 +43,8 @@ def _areas(scene: Scene) -> Iterator[str]:
 
 
 def _lines(scene: Scene) -> Iterator[str]:
-    for index, (uav, station) in enumerate(zip(scene.plan.uavs, scene.plan.stations, strict=True)):
-        if len(places := _ground_track(scene.path_places[index])) > 1:
+    for uav, path in zip(scene.plan.uavs, scene.path_places, strict=True):
+        if len(places := _ground_track(path)) > 1:
             yield _feature(
                 geojson_geometry.line(places),
                 "path",
@@ -52,10 +52,11 @@ def _lines(scene: Scene) -> Iterator[str]:
                 length_m=round(uav.path_m, 1),
                 transit_agl_m=round(uav.transit_agl_m, 1),
             )
-        end = scene.uplink_places[index]
-        if end and len(places := _ground_track([scene.station_places[index], end])) > 1:
-            to = formatting.uplink_name(station)
-            yield _feature(geojson_geometry.line(places), "backhaul", uav=uav.name, to=to)
+    hops = zip(scene.stations, scene.station_places, scene.uplink_places, strict=True)
+    for station, start, end in hops:
+        if end and len(places := _ground_track([start, end])) > 1:
+            ends = {"uav": uav_name(station.uav_id), "to": formatting.uplink_name(station)}
+            yield _feature(geojson_geometry.line(places), "backhaul", **ends)
 
 
 def _ground_track(places: list[Place]) -> list[LatLon]:
@@ -67,7 +68,7 @@ def _points(plan: Plan) -> Iterator[str]:
         yield _feature(
             geojson_geometry.point(site.lat, site.lon), "site", name=formatting.site_name(index)
         )
-    for uav, station in zip(plan.uavs, plan.stations, strict=True):
+    for uav in plan.uavs:
         yield _feature(
             geojson_geometry.point(uav.pad.lat, uav.pad.lon),
             "pad",
@@ -75,14 +76,20 @@ def _points(plan: Plan) -> Iterator[str]:
             launch_s=round(uav.launch_s, 1),
             mission_file=uav.mission_file,
         )
+    for station in plan.stations:
+        name = uav_name(station.uav_id)
         yield _feature(
             geojson_geometry.point(station.lat, station.lon),
             "station",
-            uav=uav.name,
+            uav=name,
             role=station.role,
             channel=station.channel,
             terminal_count=station.terminal_count,
+            aircraft=formatting.aircraft_names(station),
         )
+        for point in station.relief_points:
+            shape = geojson_geometry.point(point.lat, point.lon)
+            yield _feature(shape, "hover-point", uav=uav_name(point.uav_id), station=name)
 
 
 def _terminals(plan: Plan) -> Iterator[str]:

@@ -126,25 +126,26 @@ def _style(scene: Scene, index: int) -> str:
 
 
 def _stations(scene: Scene) -> Iterator[str]:
-    for index, (uav, station) in enumerate(zip(scene.plan.uavs, scene.plan.stations, strict=True)):
+    for index, station in enumerate(scene.stations):
         point = _in_air(scene, "Point", [scene.station_places[index]])
-        yield _placemark(uav.name, formatting.service(station), _style(scene, index), [point])
+        detail = formatting.service(station)
+        if station.relief_points:
+            detail += f"; held in turn by {formatting.aircraft_names(station)}"
+        yield _placemark(formatting.station_name(station), detail, _style(scene, index), [point])
 
 
 def _corridors(scene: Scene) -> Iterator[str]:
-    for index, uav in enumerate(scene.plan.uavs):
-        line = _in_air(scene, "LineString", scene.path_places[index])
-        yield _placemark(
-            f"{uav.name} corridor", formatting.corridor(uav), _style(scene, index), [line]
-        )
+    for uav, path in zip(scene.plan.uavs, scene.path_places, strict=True):
+        line, style = _in_air(scene, "LineString", path), _style(scene, scene.station_index[uav.id])
+        yield _placemark(f"{uav.name} corridor", formatting.corridor(uav), style, [line])
 
 
 def _backhaul(scene: Scene) -> Iterator[str]:
-    for index, end in enumerate(scene.uplink_places):
+    hops = zip(scene.stations, scene.station_places, scene.uplink_places, strict=True)
+    for station, start, end in hops:
         if end is not None:
-            line = _in_air(scene, "LineString", [scene.station_places[index], end])
-            uplink = formatting.uplink_name(scene.plan.stations[index])
-            name = f"{scene.plan.uavs[index].name} to {uplink}"
+            line = _in_air(scene, "LineString", [start, end])
+            name = f"{formatting.station_name(station)} to {formatting.uplink_name(station)}"
             yield _placemark(name, "Backhaul link", "plain", [line])
 
 
@@ -153,18 +154,20 @@ def _pads(scene: Scene) -> Iterator[str]:
         point = _on_ground(site.lat, site.lon)
         yield _placemark(formatting.site_name(index), "Launch site", "plain", [point])
     for uav in scene.plan.uavs:
-        detail = f"Launches at {formatting.launch_clock(uav.launch_s)} with {uav.mission_file}"
+        verb = "First launches" if scene.scenario.relief else "Launches"
+        detail = f"{verb} at {formatting.launch_clock(uav.launch_s)} with {uav.mission_file}"
         point = _on_ground(uav.pad.lat, uav.pad.lon)
         yield _placemark(f"{uav.name} pad", detail, "plain-small", [point])
 
 
 def _cells(scene: Scene) -> Iterator[str]:
     plan = scene.plan
-    for index, (uav, station) in enumerate(zip(plan.uavs, plan.stations, strict=True)):
+    for index, station in enumerate(plan.stations):
         if station.role == "cell":
             disk = _polygons(geojson_geometry.disk(station.lat, station.lon, plan.radius_m))
             detail = f"Radius {formatting.length(plan.radius_m)}"
-            yield _placemark(f"{uav.name} cell", detail, f"{_style(scene, index)}-small", disk)
+            name = f"{formatting.station_name(station)} cell"
+            yield _placemark(name, detail, f"{_style(scene, index)}-small", disk)
 
 
 def _zones(scene: Scene) -> Iterator[str]:
@@ -175,7 +178,7 @@ def _zones(scene: Scene) -> Iterator[str]:
 
 
 def _fences(scene: Scene) -> Iterator[str]:
-    for boundary in scene.boundaries:
+    for boundary in scene.fences:
         ring = ((lon, lat) for lat, lon in (*boundary, boundary[0]))
         line = f"<LineString><tessellate>1</tessellate>{_coordinates(ring)}</LineString>"
         yield _placemark("Boundary", "The UAVs stay inside", "plain-small", [line])
@@ -202,6 +205,7 @@ def _left_out(scene: Scene) -> Iterator[str]:
 def _terminals(scene: Scene) -> Iterator[str]:
     assignment = scene.plan.coverage.assignment
     named = len(assignment) <= MOST_NAMED_TERMINALS
-    for index, uav in enumerate(scene.plan.uavs):
+    for index, station in enumerate(scene.stations):
         members, style = np.flatnonzero(assignment == index).tolist(), _style(scene, index)
-        yield from _group(scene, members, f"Served by {uav.name}", f"{style}-small", named)
+        detail = f"Served by {formatting.station_name(station)}"
+        yield from _group(scene, members, detail, f"{style}-small", named)

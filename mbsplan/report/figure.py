@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 
 from mbsplan.errors import InputError, import_extra
-from mbsplan.planning.plan import Plan
+from mbsplan.planning.plan import Coverage, Plan
+from mbsplan.planning.scenario import Scenario
 from mbsplan.report import formatting
-from mbsplan.report.scene import Scene
+from mbsplan.report.scene import CoverageScene, Scene
 from mbsplan.report.styles import COLOURS, STYLES
 
 _UNDATED: dict[str, dict[str, None]] = {
@@ -25,20 +26,23 @@ SUFFIXES = tuple(_UNDATED)
 
 _SETTINGS = {"font.size": 8, "svg.hashsalt": "mbsplan", "pdf.fonttype": 42, "hatch.linewidth": 0.5}
 _WIDTH_IN = 5.5
+"""About a journal's text width."""
 _MOST_VECTOR_MARKS = 5000
-_MOST_NUMBERED = 80
+"""More terminals are drawn as a bitmap, which keeps an SVG or a PDF quick to open."""
+_MOST_NUMBERED, _MOST_LARGE_MARKS = 80, 25
+"""Chosen by eye: with more stations than these, their numbers or their marks overlap."""
 _INK, _ALARM = COLOURS["ink"], COLOURS["alarm"]
 
 
-def render_figure(plan: Plan, suffix: str) -> bytes:
-    """The content of a ``.png``, ``.svg`` or ``.pdf`` file."""
+def render_figure(plan: Plan | tuple[Scenario, Coverage], suffix: str) -> bytes:
+    """The content of a ``.png``, ``.svg`` or ``.pdf`` file, of a plan or of stations alone."""
     if (suffix := suffix.lower()) not in SUFFIXES:
         raise InputError(f"a figure cannot be {suffix!r}; end its name in {', '.join(SUFFIXES)}")
     import_extra("matplotlib", "plot", "a figure")
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    scene = Scene(plan)
+    scene = Scene(plan) if isinstance(plan, Plan) else CoverageScene(*plan)
     west, south, east, north = scene.surroundings_m(0.03)
     height_in = _WIDTH_IN * float(np.clip((north - south) / (east - west), 0.3, 1.3))
     with style.context(["default", _SETTINGS]):
@@ -58,7 +62,7 @@ def render_figure(plan: Plan, suffix: str) -> bytes:
     return content.getvalue()
 
 
-def _zones(axes: Any, scene: Scene) -> None:
+def _zones(axes: Any, scene: CoverageScene) -> None:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
@@ -69,11 +73,11 @@ def _zones(axes: Any, scene: Scene) -> None:
         axes.add_patch(PathPatch(outline, fill=False, hatch="////", ec=_ALARM, lw=0.7, label=label))
 
 
-def _cells(axes: Any, scene: Scene) -> None:
+def _cells(axes: Any, scene: CoverageScene) -> None:
     from matplotlib.patches import Circle
 
-    radius_m = scene.plan.radius_m
-    for station, at, style in zip(scene.plan.stations, scene.stations_m, scene.styles, strict=True):
+    radius_m = scene.radius_m
+    for station, at, style in zip(scene.stations, scene.stations_m, scene.styles, strict=True):
         if station.role == "cell":
             colour = STYLES[style].colour
             axes.add_patch(Circle(at, radius_m, fc=(colour, 0.08), ec=(colour, 0.7), lw=0.6))
@@ -82,8 +86,8 @@ def _cells(axes: Any, scene: Scene) -> None:
     axes.plot([], [], "o", ms=10, mfc=(blue, 0.15), mec=blue, mew=0.6, label=label)
 
 
-def _terminals(axes: Any, scene: Scene) -> None:
-    assignment = scene.plan.coverage.assignment
+def _terminals(axes: Any, scene: CoverageScene) -> None:
+    assignment = scene.coverage.assignment
     size = float(np.clip(60 / np.sqrt(len(assignment)), 0.6, 4.5))
     look = {"ls": "", "rasterized": len(assignment) > _MOST_VECTOR_MARKS}
     styles = np.append(scene.styles, -1)[assignment]
@@ -98,7 +102,7 @@ def _terminals(axes: Any, scene: Scene) -> None:
         axes.plot(*left_out.T, label="Not covered", **crosses, **look)
 
 
-def _lines(axes: Any, scene: Scene) -> None:
+def _lines(axes: Any, scene: CoverageScene) -> None:
     def draw(lines: list[Any], label: str, **look: object) -> None:
         if lines:
             gap = np.full((1, 2), np.nan)
@@ -107,19 +111,23 @@ def _lines(axes: Any, scene: Scene) -> None:
     draw(scene.paths_m, "Corridor", color=COLOURS["route"], lw=0.4, alpha=0.6)
     ends = zip(scene.stations_m, scene.uplinks_m, strict=True)
     draw([[at, end] for at, end in ends if end is not None], "Backhaul", color=_INK, lw=1, ls="--")
-    if scene.plan.scenario.method == "spiral" and len(scene.spiral_m) > 1:
+    if scene.scenario.method == "spiral" and len(scene.spiral_m) > 1:
         draw([scene.spiral_m], "Spiral order", color=COLOURS["spiral"], lw=1.1, ls=":")
 
 
-def _stations(axes: Any, scene: Scene) -> None:
-    plan = scene.plan
-    numbered = len(plan.uavs) <= _MOST_NUMBERED
-    size = 3 if not numbered else 11 if len(plan.uavs) <= 25 else 9
+def _stations(axes: Any, scene: CoverageScene) -> None:
+    stations = scene.stations
+    numbered = len(stations) <= _MOST_NUMBERED
+    size = 3 if not numbered else 11 if len(stations) <= _MOST_LARGE_MARKS else 9
     look = {"ls": "", "ms": size, "mfc": "white", "mec": _INK, "mew": 0.7, "zorder": 5}
-    for role, marker, label in (("cell", "o", "UAV"), ("relay", "D", "Relay UAV")):
-        if len(points_m := scene.stations_m[[s.role == role for s in plan.stations]]):
-            axes.plot(*points_m.T, marker=marker, label=label, **look)
-    axes.plot(*scene.sites_m.T, "s", ms=5, color=_INK, zorder=4, label="Launch site")
+    noun = "station" if scene.scenario.relief else "UAV"
+    labels = {"cell": noun[0].upper() + noun[1:], "relay": f"Relay {noun}"}
+    for role, marker in ("cell", "o"), ("relay", "D"):
+        if len(points_m := scene.stations_m[[station.role == role for station in stations]]):
+            axes.plot(*points_m.T, marker=marker, label=labels[role], **look)
+    if len(scene.sites_m):
+        axes.plot(*scene.sites_m.T, "s", ms=5, color=_INK, zorder=4, label="Launch site")
     if numbered:
-        for uav, at in zip(plan.uavs, scene.stations_m, strict=True):
-            axes.text(*at, uav.id, ha="center", va="center_baseline", size=0.58 * size, zorder=6)
+        centred = {"ha": "center", "va": "center_baseline", "size": 0.58 * size, "zorder": 6}
+        for station, at in zip(stations, scene.stations_m, strict=True):
+            axes.text(*at, station.uav_id, **centred)

@@ -23,23 +23,29 @@ def length(metres: float) -> str:
 
 
 def clock(seconds: float) -> str:
-    """``02:10``, or ``1:02:10`` past the hour."""
-    minutes, second = divmod(round(seconds), 60)
-    hour, minute = divmod(minutes, 60)
+    """``02:10``, ``1:02:10`` or ``2d 01:02:10``. Alone, it could be read as a time of day."""
+    day, hour, minute, second = _parts(seconds)
+    if day:
+        return f"{day}d {hour:02d}:{minute:02d}:{second:02d}"
     return f"{hour}:{minute:02d}:{second:02d}" if hour else f"{minute:02d}:{second:02d}"
 
 
 def launch_clock(seconds: float) -> str:
     """``T+02:10``: a time that counts from the first launch, and is no time of day."""
-    return f"T+{clock(seconds)}"
+    return f"T{'-' if round(seconds) < 0 else '+'}{clock(abs(seconds))}"
 
 
 def duration(seconds: float) -> str:
-    """``45 s``, ``5 min``, ``12 min 30 s``."""
+    """``45 s``, ``12 min 30 s``, ``6 h``, ``3 d 2 h``."""
+    parts = zip(_parts(seconds), ("d", "h", "min", "s"), strict=True)
+    return " ".join(f"{count:,} {unit}" for count, unit in parts if count) or "0 s"
+
+
+def _parts(seconds: float) -> tuple[int, int, int, int]:
+    """Days, hours, minutes and seconds."""
     minutes, second = divmod(round(seconds), 60)
-    if not minutes:
-        return f"{second} s"
-    return f"{minutes:,} min {second} s" if second else f"{minutes:,} min"
+    hours, minute = divmod(minutes, 60)
+    return (*divmod(hours, 24), minute, second)
 
 
 def share(part: float, whole: float) -> str:
@@ -62,10 +68,26 @@ def site_name(index: int) -> str:
     return f"site {index + 1}"
 
 
+def site_title(index: int, count: int) -> str:
+    """As a heading. The only site needs no number."""
+    return "Launch site" if count == 1 else site_name(index).capitalize()
+
+
+def station_name(station: Station) -> str:
+    """``uav-03``, or ``station 3`` where several aircraft take turns. Its first is uav-03."""
+    return f"station {station.uav_id}" if station.relief_points else uav_name(station.uav_id)
+
+
+def aircraft_names(station: Station) -> str:
+    """The aircraft that hold a station."""
+    return ", ".join(uav_name(point.uav_id) for point in station.hover_points)
+
+
 def uplink_name(station: Station) -> str | None:
     """The next hop of a station's backhaul."""
     if station.uplink_uav_id is not None:
-        return uav_name(station.uplink_uav_id)
+        hop = station.uplink_uav_id
+        return f"station {hop}" if station.relief_points else uav_name(hop)
     return None if station.uplink_site is None else site_name(station.uplink_site)
 
 

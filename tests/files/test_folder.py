@@ -11,7 +11,7 @@ from export_plans import flown, spoke_plan
 
 from mbsplan.errors import InputError, MbsplanError
 from mbsplan.files import transaction
-from mbsplan.files.folder import load_plan, save_plan
+from mbsplan.files.folder import load_plan, plan_folder, save_plan
 from mbsplan.files.mission_files import load_missions
 from mbsplan.files.verdict_store import load_verdict, save_verdict
 
@@ -182,7 +182,7 @@ def test_a_verdict_holds_until_a_mission_changes(small, tmp_path):
     edit(tmp_path / "uav-02.waypoints")
     assert load_verdict(tmp_path) is None
     save_verdict(tmp_path, small, flown(small))
-    assert "judged as edited: uav-02.waypoints" in (tmp_path / "report.html").read_text("utf-8")
+    assert "checked as edited: uav-02.waypoints" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_verdict_is_not_saved_with_another_plan(full, small, tmp_path):
@@ -203,3 +203,33 @@ def test_a_damaged_verdict_is_refused(small, tmp_path, name, old, new):
     (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new, 1))
     with pytest.raises(InputError, match="is damaged"):
         load_verdict(tmp_path)
+
+
+def test_any_file_in_the_folder_stands_for_it(full, full_folder):
+    for source in full_folder, str(full_folder), *full_folder.iterdir():
+        with plan_folder(source) as folder:
+            assert folder == full_folder
+    assert load_plan(full_folder / "uav-01.waypoints") == full and load_plan(full) is full
+
+
+def test_a_plan_without_a_folder_gets_one_for_a_while(full, small, tmp_path):
+    save_plan(small, tmp_path)
+    (tmp_path / "plan.json").rename(tmp_path / "earlier.json")
+    save_plan(full, tmp_path)
+    for source in small, tmp_path / "earlier.json":
+        with plan_folder(source) as folder:
+            assert load_plan(folder) == small
+            assert load_missions(folder, small) == {uav.id: uav.mission for uav in small.uavs}
+        assert not folder.exists()
+
+
+def test_what_is_no_plan_is_named(tmp_path):
+    (tmp_path / "uav-01.waypoints").write_text("QGC WPL 110")
+    for source, message in (
+        (tmp_path / "uav-01.waypoints", "is not a plan, and its folder has no plan.json"),
+        (tmp_path, "plan.json does not exist"),
+        (tmp_path / "typo", "typo does not exist"),
+        (7, "a plan is needed, not int"),
+    ):
+        with pytest.raises(InputError, match=message), plan_folder(source):
+            pass

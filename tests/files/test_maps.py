@@ -5,16 +5,18 @@ import io
 import json
 import sys
 from collections import Counter
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import shapely
-from export_plans import GEOD, HOME, ODD_NAMES, apart_m, spoke_plan
+from export_plans import GEOD, HOME, ODD_NAMES, apart_m, relief_plan, spoke_plan
 from shapely.geometry import shape
 
 from mbsplan.errors import InputError
 from mbsplan.files import geojson_geometry, kml
+from mbsplan.files.assignment_csv import render_assignment
 from mbsplan.files.geojson import render_geojson
 from mbsplan.report.figure import render_figure
 from mbsplan.report.scene import Scene
@@ -126,6 +128,21 @@ def test_the_assignment_names_each_terminals_station(full, full_folder):
         assert float(row["distance_m"]) == pytest.approx(gap_m, abs=0.06)
 
 
+def test_with_relief_the_maps_tell_stations_from_aircraft():
+    plan = relief_plan(2)
+    text = render_geojson(Scene(plan))
+    counts = [
+        len(of_kind(text, kind)) for kind in ("station", "cell", "hover-point", "path", "pad")
+    ]
+    assert counts == [2, 2, 4, 4, 4]
+    assert of_kind(text, "station")[1]["properties"]["aircraft"] == "uav-02, uav-04"
+    found = folders(kml.render_kml(Scene(plan)))
+    assert [mark.findtext("{*}name") for mark in found["Stations"]] == ["station 1", "station 2"]
+    assert len(found["Corridors"]) == 4 and len(found["Terminals"]) == 8
+    last = list(csv.DictReader(io.StringIO(render_assignment(plan))))[-1]
+    assert (last["uav"], last["aircraft"]) == ("uav-02", "uav-02, uav-04")
+
+
 def test_neighbouring_cells_look_different():
     rows, columns = np.divmod(np.random.default_rng(5).permutation(100), 10)
     lattice = np.c_[columns + rows % 2 / 2, rows * 0.866]
@@ -152,6 +169,14 @@ def test_a_figure_is_red_only_where_something_is_amiss(full, small):
         return (np.abs(pixels - (200, 16, 46)).max(axis=2) < 5).sum()
 
     assert red_pixels(small) == 0 and red_pixels(full) > 500
+
+
+def test_a_figure_needs_no_flights(full):
+    pytest.importorskip("matplotlib")
+    without_sites = replace(full.coverage, sites=(), stations=spoke_plan(4).stations)
+    drawn = render_figure((full.scenario, without_sites), ".svg")
+    assert b"Not covered" in drawn and b"Corridor" not in drawn and b"Launch site" not in drawn
+    assert b"Corridor" in render_figure(relief_plan(), ".svg")
 
 
 def test_a_figure_says_what_it_needs(small, monkeypatch):

@@ -33,7 +33,7 @@ def text_of(plan, anchor, verdict=None):
         ),
         ("left-out", ["3 terminals, weight 6", "The terrain hides them.", "x</b> (line 14)"]),
         ("notes", ["Line 18 has no position."]),
-        ("changes", ["uav-02 station moves 200 m N", "uav-04 joins", "uav-09 stands down"]),
+        ("changes", ["uav-02 station moves 200 m N", "uav-04 joins", "uav-09 is no longer"]),
         ("stations", ["the capacity, 12", "uav-01 cell 4 10 1", "uav-04, 990 m", "uav-04 relay"]),
         ("fleet", ["to cover all 5 This plan 4", "not ruled out", "5 UAVs: 36 (90%)"]),
         ("side-view", ["3 transit layers: 2 at 50 m, 1 at 63 m", "Over the terrain"]),
@@ -102,3 +102,10 @@ def test_rounding_hides_nobody():
     numbers = [formatting.number(x) for x in (0, 0.00025, 10, 12.5, 99.99, 1234.4)]
     assert numbers == ["0", "0.00025", "10", "12.5", "100", "1,234"]
     assert [formatting.clock(x) for x in (59.6, 3725)] == ["01:00", "1:02:05"]
+
+
+def test_times_count_from_the_first_launch_for_days():
+    clocks = [formatting.launch_clock(x) for x in (-30, -0.2, 780, 86_399.6, 176_530)]
+    assert clocks == ["T-00:30", "T+00:00", "T+13:00", "T+1d 00:00:00", "T+2d 01:02:10"]
+    lengths = [formatting.duration(x) for x in (0, 750, 21_600, 266_400)]
+    assert lengths == ["0 s", "12 min 30 s", "6 h", "3 d 2 h"]

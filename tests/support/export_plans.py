@@ -12,7 +12,17 @@ from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.checks.safety import check_missions
 from mbsplan.planning.checks.verdict import Track, Verdict
 from mbsplan.planning.mission.items import Circle, Command, Fence, Frame, MissionItem
-from mbsplan.planning.plan import Aircraft, Check, Coverage, Plan, Station, Unserved
+from mbsplan.planning.plan import (
+    Aircraft,
+    Check,
+    Coverage,
+    HoverPoint,
+    Plan,
+    Sortie,
+    Station,
+    Supplies,
+    Unserved,
+)
 from mbsplan.planning.scenario import Deployed, Scenario
 from mbsplan.planning.site.ground_model import Ground
 from mbsplan.radio.link_budget import link_budget
@@ -90,6 +100,44 @@ def spoke_plan(count=3, *, home=HOME, each=4, **options):
     return replace(plan, checks=check_missions(plan, {uav.id: uav.mission for uav in uavs}))
 
 
+def relief_plan(count=2, hours=1.0):
+    """``count`` stations, each held in turn by two aircraft that launch every 1,000 s."""
+    spokes = spoke_plan(2 * count)
+    firsts, reliefs = spokes.uavs[:count], spokes.uavs[count:]
+    uavs = [*firsts, *(replace(uav, launch_s=uav.launch_s + 500) for uav in reliefs)]
+    points = [HoverPoint(s.uav_id, s.lat, s.lon, 500.0) for s in spokes.stations]
+    stations = tuple(
+        replace(station, alt_amsl_m=500.0, relief_points=tuple(points[k::count]))
+        for k, station in enumerate(spokes.stations[:count])
+    )
+    old = spokes.scenario.terminals
+    scenario = replace(
+        spokes.scenario,
+        terminals=Terminals(old.lat[: 4 * count], old.lon[: 4 * count]),
+        relief=True,
+        service_time_s=3600 * hours,
+        charge_time_s=3600,
+    )
+    coverage = replace(
+        spokes.coverage,
+        stations=stations,
+        assignment=spokes.coverage.assignment[: 4 * count],
+        lower_bound=count,
+        spiral=(),
+    )
+    rounds = range(math.ceil(3.6 * hours))
+    sorties = [Sortie(uav.id, uav.launch_s + 1000 * turn) for turn in rounds for uav in uavs]
+    return replace(
+        spokes,
+        scenario=scenario,
+        coverage=coverage,
+        uavs=tuple(uavs),
+        relief_sorties=tuple(sorted(sorties, key=lambda sortie: sortie.launch_s)),
+        pooled_bound=count + 1,
+        supplies=(Supplies(0, 19, 15),),
+    )
+
+
 def full_plan():
     """Four UAVs under every limit at once. UAV 4 relays for UAV 1; four terminals go without."""
     slope = np.add.outer(np.linspace(390, 410, 60), 3 * np.sin(np.arange(80) / 4))
@@ -155,7 +203,7 @@ def flown(plan, *, simulator="builtin", passed=True):
     """A verdict whose tracks go straight out in 100 s, hold for 400 s and come straight back."""
     tracks, own_s = [], np.arange(0, 601.0)
     share = np.interp(own_s, [0, 100, 500, 600], [0, 1, 1, 0])
-    for uav, station in zip(plan.uavs, plan.stations, strict=True):
+    for uav, station in zip(plan.uavs, plan.coverage.hover_points, strict=True):
         pad, held_s = uav.pad, (uav.launch_s + 100, uav.launch_s + 500)
         lat, lon = (
             a + (b - a) * share for a, b in ((pad.lat, station.lat), (pad.lon, station.lon))

@@ -14,7 +14,8 @@ from mbsplan.report import formatting
 from mbsplan.report.html.markup import Content, Html, tag
 
 _MOST_STEPS = 6
-_CLOCK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600)
+_CLOCK_STEPS_S = (10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
+_DAY_S = 86_400
 _UNITS = 1000
 """The side of the square in which lines are drawn before it is stretched."""
 
@@ -41,7 +42,8 @@ class Axis:
     @classmethod
     def of_time(cls, title: str, end_s: float) -> Axis:
         steps = (step for step in _CLOCK_STEPS_S if end_s <= _MOST_STEPS * step)
-        return cls(title, 0, end_s, next(steps, 3600 * round_step(end_s / 3600)), formatting.clock)
+        step = next(steps, _DAY_S * math.ceil(end_s / _DAY_S / _MOST_STEPS))
+        return cls(title, 0, end_s, step, formatting.launch_clock)
 
     @property
     def ticks(self) -> list[float]:

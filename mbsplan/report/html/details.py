@@ -37,7 +37,7 @@ def checks(plan: Plan, verdict: Verdict | None, edited: Collection[str]) -> Html
 
 def _edited_note(edited: Collection[str]) -> str:
     return (
-        f"Edited since planning, and judged as edited: {listing(sorted(edited))}. "
+        f"Edited since planning, and checked as edited: {listing(sorted(edited))}. "
         "The corridors, times and stations on this page are still the planned ones."
     )
 

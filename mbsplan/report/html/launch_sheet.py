@@ -36,7 +36,7 @@ def _site(scene: Scene, index: int, uavs: list[Aircraft]) -> Html:
     # In the site's own frame, so that north is what a compass there shows as true north.
     pads = np.array([(uav.pad.lat, uav.pad.lon) for uav in uavs])
     offsets_m = LocalFrame(site.lat, site.lon).to_local(*pads.T)
-    name = "Launch site" if len(scene.sites_m) == 1 else formatting.site_name(index).capitalize()
+    name = formatting.site_title(index, len(scene.sites_m))
     start_s = plan.window_start_s
     facts = {
         "Plan": title(plan),
@@ -54,7 +54,7 @@ def _site(scene: Scene, index: int, uavs: list[Aircraft]) -> Html:
             "Pad, from the site": [_offset(*offset) for offset in offsets_m],
             "Pad position": [formatting.position(uav.pad.lat, uav.pad.lon) for uav in uavs],
             "File": [tag("code", uav.mission_file) for uav in uavs],
-            "Channel": [plan.stations[scene.index_of[uav.id]].channel or "none" for uav in uavs],
+            "Channel": [plan.station_of(uav).channel or "none" for uav in uavs],
             "Down by": [
                 f"{formatting.launch_clock(uav.launch_s + uav.longest_flight_s)}" for uav in uavs
             ],

@@ -15,7 +15,7 @@ from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import uav_name
 from mbsplan.report import formatting
 from mbsplan.report.html.hillshade import shade
-from mbsplan.report.html.replay import replay_data
+from mbsplan.report.html.replay import replays
 from mbsplan.report.scene import Scene
 from mbsplan.report.styles import COLOURS, STYLES
 
@@ -34,18 +34,19 @@ def map_data(scene: Scene, verdict: Verdict | None) -> dict[str, Any]:
         "colours": COLOURS,
         "styles": [{"colour": style.colour, "corners": style.corners} for style in STYLES],
         "tileServer": TILE_SERVER,
+        "stations": [_station(scene, index) for index in range(len(plan.stations))],
         "uavs": [_uav(scene, index) for index in range(len(plan.uavs))],
         "sites": [_site(scene, index) for index in range(len(scene.sites_m))],
         "padSpacing": round(float(np.median(neighbour_gaps_m(scene.pads_m))), 2),
         "stationSpacing": round(float(np.median(neighbour_gaps_m(scene.stations_m))), 2),
         "zones": [_zone(name, shape) for name, shape in scene.zones],
-        "fences": [_metres(scene.local(boundary)) for boundary in scene.boundaries],
+        "fences": [_metres(scene.local(boundary)) for boundary in scene.fences],
         "spiral": _metres(scene.spiral_m),
         "earlier": _earlier(scene),
         "reasons": [group.explanation for group in plan.coverage.unserved] + ["no reason given"],
         "terminals": _terminals(scene),
-        "relief": _relief(scene),
-        "replay": verdict and replay_data(scene, verdict),
+        "hillshade": _hillshade(scene),
+        "replays": replays(scene, verdict),
     }
 
 
@@ -81,48 +82,55 @@ def _terminals(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _uav(scene: Scene, index: int) -> dict[str, Any]:
-    plan = scene.plan
-    uav, station, uplink = plan.uavs[index], plan.stations[index], scene.uplinks_m[index]
-    hop = formatting.uplink_name(station)
+def _station(scene: Scene, index: int) -> dict[str, Any]:
+    station, uplink = scene.stations[index], scene.uplinks_m[index]
+    name, hop = formatting.station_name(station), formatting.uplink_name(station)
     facts = [
+        station.relief_points and f"Held in turn by {formatting.aircraft_names(station)}",
         station.weight != station.terminal_count and f"Weight {formatting.number(station.weight)}",
         station.margin_db is not None and f"Worst link has {station.margin_db:.1f} dB to spare",
         hop and f"Backhaul through {hop}",
     ]
     change = None
-    if plan.scenario.previous and (station.moved_m is None or round(station.moved_m)):
+    if scene.scenario.previous and (station.moved_m is None or round(station.moved_m)):
         change = "new" if station.moved_m is None else f"moved {formatting.length(station.moved_m)}"
-    launch = f"Launches at {formatting.launch_clock(uav.launch_s)}"
     return {
-        "id": uav.id,
-        "name": uav.name,
+        "id": station.uav_id,
+        "name": name,
         "at": _metres(scene.stations_m[index]),
-        "path": _metres(scene.paths_m[index]),
         "style": scene.styles[index],
         "relay": station.role == "relay",
         "channel": station.channel,
         "change": change,
         "uplink": None if uplink is None else _metres(uplink),
-        "through": None if station.uplink_uav_id is None else scene.index_of[station.uplink_uav_id],
-        "about": {
-            "station": [
-                uav.name,
-                formatting.service(station),
-                *filter(None, facts),
-                formatting.position(station.lat, station.lon),
-            ],
-            "pad": [f"Pad of {uav.name}", launch, formatting.position(uav.pad.lat, uav.pad.lon)],
-            "corridor": [f"Corridor of {uav.name}", formatting.corridor(uav)],
-            "hop": [f"Backhaul of {uav.name}", f"Next hop: {hop}"] if hop else None,
-        },
+        "through": scene.next_hops[index],
+        "about": [
+            name,
+            formatting.service(station),
+            *filter(None, facts),
+            formatting.position(station.lat, station.lon),
+        ],
+        "aboutHop": [f"Backhaul of {name}", f"Next hop: {hop}"] if hop else None,
+    }
+
+
+def _uav(scene: Scene, index: int) -> dict[str, Any]:
+    uav, verb = scene.plan.uavs[index], "First launches" if scene.scenario.relief else "Launches"
+    launch = f"{verb} at {formatting.launch_clock(uav.launch_s)}"
+    return {
+        "id": uav.id,
+        "name": uav.name,
+        "station": scene.station_index[uav.id],
+        "path": _metres(scene.paths_m[index]),
+        "aboutPad": [f"Pad of {uav.name}", launch, formatting.position(uav.pad.lat, uav.pad.lon)],
+        "aboutCorridor": [f"Corridor of {uav.name}", formatting.corridor(uav)],
     }
 
 
 def _site(scene: Scene, index: int) -> dict[str, Any]:
     site, at = scene.plan.coverage.sites[index], scene.sites_m[index]
     pads_m = scene.pads_m[[uav.site == index for uav in scene.plan.uavs]]
-    name = "Launch site" if len(scene.sites_m) == 1 else formatting.site_name(index).capitalize()
+    name = formatting.site_title(index, len(scene.sites_m))
     return {
         "name": name,
         "at": _metres(at),
@@ -149,8 +157,8 @@ def _earlier(scene: Scene) -> list[dict[str, Any]]:
     """The earlier stations that are now empty."""
     found = []
     for uav_id, at in scene.earlier_m.items():
-        to, fate = None, "It stands down"
-        if (index := scene.index_of.get(uav_id)) is not None:
+        to, fate = None, "It is no longer needed"
+        if (index := scene.station_index.get(uav_id)) is not None:
             if not (moved_m := round(scene.plan.stations[index].moved_m or 0)):
                 continue
             to, fate = _metres(scene.stations_m[index]), f"It moves {formatting.length(moved_m)}"
@@ -159,7 +167,7 @@ def _earlier(scene: Scene) -> list[dict[str, Any]]:
     return found
 
 
-def _relief(scene: Scene) -> dict[str, Any] | None:
+def _hillshade(scene: Scene) -> dict[str, Any] | None:
     if (terrain := scene.plan.scenario.terrain) is None:
         return None
     bounds_m = scene.surroundings_m(0.4)

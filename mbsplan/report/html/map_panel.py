@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Plan
 from mbsplan.report import formatting
 from mbsplan.report.html.markup import Content, Html, swatch, tag
@@ -24,7 +23,7 @@ RELAY_MARK = tag("path", d="M13 1l6 6-6 6-6-6z", fill="#fff", stroke=_INK, strok
 LEFT_OUT_MARK = tag("path", d="M9 3l8 8m0-8l-8 8", stroke=_ALARM, stroke_width=2.2)
 
 
-def map_panel(plan: Plan, data: dict[str, Any], verdict: Verdict | None) -> Html:
+def map_panel(plan: Plan, data: dict[str, Any]) -> Html:
     buttons = (("+", "+", "Zoom in"), ("-", "−", "Zoom out"), ("0", "Fit", "Show the whole plan"))
     credit = tag("a", "OpenStreetMap", href="https://www.openstreetmap.org/copyright")
     frame = tag(
@@ -54,7 +53,7 @@ def map_panel(plan: Plan, data: dict[str, Any], verdict: Verdict | None) -> Html
         tag(
             "div.map",
             frame,
-            _slider(data["replay"], verdict) if verdict and data["replay"] else None,
+            _slider(data["replays"]) if data["replays"] else None,
             _legend(plan, data),
         ),
         id="map",
@@ -68,7 +67,9 @@ def uav_picker(plan: Plan, label: str, nothing: str) -> Html:
     return tag("label.picker", label, picker)
 
 
-def _slider(replay: dict[str, Any], verdict: Verdict) -> Html:
+def _slider(replays: list[dict[str, Any]]) -> Html:
+    options = [tag("option", replay["title"]) for replay in replays]
+    picker = tag("select", options, id="replay-picker", aria_label="Flight to replay")
     return tag(
         "div.replay",
         tag("button", "Play", id="play", type="button"),
@@ -77,7 +78,7 @@ def _slider(replay: dict[str, Any], verdict: Verdict) -> Html:
             id="time",
             type="range",
             min=0,
-            max=replay["end"],
+            max=replays[0]["end"],
             step="any",
             aria_label="Time since the first launch",
         ),
@@ -85,7 +86,7 @@ def _slider(replay: dict[str, Any], verdict: Verdict) -> Html:
         tag(
             "p",
             tag("span", id="fleet-state"),
-            tag("span", f"Flown on {formatting.simulator_name(verdict)}"),
+            picker if len(replays) > 1 else tag("span", replays[0]["title"]),
         ),
     )
 
@@ -96,9 +97,9 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
     fixed = [
         left_out > 0 and tag("li.alarm", swatch(LEFT_OUT_MARK), f"Not covered ({left_out:,})"),
         tag("li", swatch(station), "UAV station"),
-        any(uav["relay"] for uav in data["uavs"]) and tag("li", swatch(RELAY_MARK), "Relay"),
+        any(s["relay"] for s in data["stations"]) and tag("li", swatch(RELAY_MARK), "Relay"),
     ]
-    if data["replay"]:
+    if data["replays"]:
         flying = tag("circle", cx=13, cy=7, r=6, fill=_BLUE, stroke=_INK)
         waiting = tag("circle", cx=13, cy=7, r=3.5, fill="#fff", stroke=COLOURS["muted"])
         fixed.append(tag("li", swatch(flying), "UAV in the air"))
@@ -150,26 +151,26 @@ def _layers(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, bool, 
     disk = tag("circle", cx=13, cy=7, r=6.5, fill=_BLUE, fill_opacity=0.14, stroke=_BLUE)
     yield "disks", f"Cells, {formatting.length(plan.radius_m)} radius", True, disk
     yield "pads", "Launch site and pads", True, tag("path", d="M8 12V6l5-5 5 5v6z", fill=_INK)
-    planned = line("#c9cdd4", 5) if data["replay"] else line(COLOURS["route"], 1)
+    planned = line("#c9cdd4", 5) if data["replays"] else line(COLOURS["route"], 1)
     yield "corridors", "Planned corridors", True, planned
-    if data["replay"]:
+    if data["replays"]:
         yield "tracks", "Flown tracks", True, line(_BLUE, 1.5)
-    if any(uav["uplink"] for uav in data["uavs"]):
+    if any(station["uplink"] for station in data["stations"]):
         yield "backhaul", "Backhaul links", True, line(_INK, 2, "6 3")
-    if data["earlier"] or any(uav["change"] for uav in data["uavs"]):
+    if data["earlier"] or any(station["change"] for station in data["stations"]):
         ring = tag("circle", cx=13, cy=7, r=6, fill="none", stroke=_INK, stroke_dasharray="2.5 2")
         yield "changes", "Earlier stations", True, ring
     if data["zones"]:
         stripes = tag("path", d="M3 9l8-8M7 13L19 1M15 13l8-8", stroke=_ALARM, opacity=0.6)
         yield "zones", "No-fly zones", True, (patch(fill="none", stroke=_ALARM), stripes)
-    if data["relief"]:
-        yield "relief", "Terrain", True, tag("path", d="M1 13L9 2l5 6 4-4 7 9z", fill="#bdb6a4")
+    if data["hillshade"]:
+        yield "terrain", "Terrain", True, tag("path", d="M1 13L9 2l5 6 4-4 7 9z", fill="#bdb6a4")
     if data["fences"]:
         yield "fence", "Geofence", False, line(COLOURS["muted"], 1.2, "8 3 2 3")
     if len(data["spiral"]) > 1:
         is_the_plan = plan.scenario.method == "spiral"
         yield "spiral", "Spiral order", is_the_plan, line(COLOURS["spiral"], 1.8, "2 3")
-    if len(plan.uavs) > 1:
+    if len(plan.stations) > 1:
         yield "channels", "Channels", False, tag("text", "ch", x=6, y=11, font_size=12, fill=_INK)
     roads = tag("path", d="M3 9l20-4M11 1l3 12", stroke="#fff", stroke_width=2)
     yield "streets", "Streets (needs a network)", False, (patch(fill="#cfdcc4"), roads)

@@ -22,19 +22,22 @@ from mbsplan.report.scene import Scene
 _STYLES = ("page", "map", "charts", "print")
 _SCRIPTS = (
     *("data", "globe", "view", "pen", "gestures", "tiles", "ground", "terminals", "fleet"),
-    *("replay", "labels", "hover", "map", "main"),
+    *("moment", "replay", "labels", "hover", "map", "main"),
 )
 
 
 def render_report(
-    scene: Scene, verdict: Verdict | None = None, *, edited: Collection[str] = ()
+    scene: Scene,
+    verdict: Verdict | None = None,
+    *,
+    edited: Collection[str] = (),
 ) -> str:
     """The text of ``report.html``. ``edited`` names the mission files that were changed."""
     plan = scene.plan
     data = map_data(scene, verdict)
     script = '"use strict";\n' + _bundle(_SCRIPTS, "js")
     parts = {
-        ("map", "Map"): map_panel(plan, data, verdict),
+        ("map", "Map"): map_panel(plan, data),
         ("left-out", "Not covered"): service_section.left_out(plan),
         ("notes", "Notes"): overview.notes(plan),
         ("changes", "Changes"): service_section.changes(scene),

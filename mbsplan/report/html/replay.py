@@ -2,32 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mbsplan.arrays import Bools, Floats
 from mbsplan.planning.checks.verdict import Track, Verdict
+from mbsplan.report import formatting
 from mbsplan.report.scene import Scene
 
 TOLERANCE_M = 0.2
 """At any moment, the replay shows a UAV within this of its telemetry."""
 
 
-def replay_data(scene: Scene, verdict: Verdict) -> dict[str, Any] | None:
-    """None if no UAV sent any telemetry."""
-    by_id = {track.uav_id: track for track in verdict.tracks}
-    tracks = [_track(scene, by_id.get(uav.id), uav.pad.alt_amsl_m) for uav in scene.plan.uavs]
-    if not any(tracks):
-        return None
-    end_s = max(1, int(np.ceil(max(track["times"][-1] for track in tracks if track))))
-    middle_s = scene.plan.window_start_s + scene.plan.scenario.service_time_s / 2
-    return {"start": min(round(middle_s), end_s), "end": end_s, "tracks": tracks}
+def replays(scene: Scene, verdict: Verdict | None) -> list[dict[str, Any]]:
+    """The flights that have any telemetry."""
+    found = [verdict and _simulated(scene, verdict)]
+    return [replay for replay in found if replay]
 
 
-def _track(scene: Scene, track: Track | None, pad_amsl_m: float | None) -> dict[str, Any] | None:
-    if track is None:
+def _simulated(scene: Scene, verdict: Verdict) -> dict[str, Any] | None:
+    """A simulation flies each mission, not each sortie, so its track is shown at every launch."""
+    plan, title = scene.plan, f"Flown on {formatting.simulator_name(verdict)}"
+    firsts = {track.uav_id: track for track in reversed(verdict.tracks)}
+    first_launches_s = {uav.id: uav.launch_s for uav in plan.uavs}
+    sorties = [
+        (firsts[uav_id], sortie.launch_s - first_launches_s[uav_id])
+        for sortie in plan.sorties
+        if (uav_id := sortie.uav_id) in firsts
+    ]
+    if plan.scenario.relief:
+        title += "; each aircraft's track repeats at its sorties"
+    return _replay(scene, title, sorties)
+
+
+def _replay(
+    scene: Scene, title: str, sorties: Sequence[tuple[Track, float]]
+) -> dict[str, Any] | None:
+    """``sorties`` pairs each track with the time by which it is shifted."""
+    plan = scene.plan
+    pads_m = {uav.id: uav.pad.alt_amsl_m for uav in plan.uavs}
+    thinned: dict[int, dict[str, Any] | None] = {}
+    by_uav: dict[int, list[dict[str, Any]]] = {uav.id: [] for uav in plan.uavs}
+    for track, shift_s in sorties:
+        if id(track) not in thinned:
+            thinned[id(track)] = shown = _track(scene, track, pads_m[track.uav_id])
+            by_uav[track.uav_id] += [shown] if shown else []
+        if shown := thinned[id(track)]:
+            shown["shifts"].append(round(shift_s, 2))
+    ends_s = [track["times"][-1] + max(track["shifts"]) for track in thinned.values() if track]
+    if not ends_s:
         return None
+    end_s = max(1, int(np.ceil(max(ends_s))))
+    middle_s = round(plan.window_start_s + plan.scenario.service_time_s / 2)
+    start_s = middle_s if middle_s < end_s else end_s // 2
+    return {"title": title, "start": start_s, "end": end_s, "tracks": list(by_uav.values())}
+
+
+def _track(scene: Scene, track: Track, pad_amsl_m: float | None) -> dict[str, Any] | None:
     samples = np.column_stack([track.time_s, track.lat, track.lon, track.alt_amsl_m])
     time_s, lat, lon, alt_m = samples[np.isfinite(samples).all(axis=1)].T
     if not len(time_s):
@@ -39,6 +72,7 @@ def _track(scene: Scene, track: Track | None, pad_amsl_m: float | None) -> dict[
         "points": points_m[kept, :2].round(2).tolist(),
         "heights": points_m[kept, 2].round(2).tolist(),
         "onStation": track.on_station_s,
+        "shifts": [],
     }
 
 

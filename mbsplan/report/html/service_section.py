@@ -24,11 +24,11 @@ _MOST_LABELLED = 10
 _TERRAIN_REASONS = ("hidden", "range")
 
 
-def uav_cell(scene: Scene, index: int) -> Html:
-    """A UAV's name beside the mark that it has on the map."""
+def station_cell(scene: Scene, index: int) -> Html:
+    """A station's name beside the mark that it has on the map."""
     is_relay = scene.plan.stations[index].role == "relay"
     shape = RELAY_MARK if is_relay else mark(STYLES[scene.styles[index]])
-    return tag("span.uav", swatch(shape), scene.plan.uavs[index].name)
+    return tag("span.uav", swatch(shape), formatting.station_name(scene.stations[index]))
 
 
 def left_out(plan: Plan) -> Html | None:
@@ -82,7 +82,7 @@ def fleet_size(plan: Plan) -> Html:
         else:
             lead += "This is the best placement found; a better one is not ruled out."
     elif coverage.optimal:
-        lead = "It is proven that fewer UAVs cannot do this job."
+        lead = "It is proven that fewer UAVs cannot cover these terminals."
     else:
         lead = f"No plan can do with fewer than {coverage.lower_bound:,}. "
         lead += "A smaller plan than this one is not ruled out."
@@ -138,7 +138,7 @@ def _coverage_curve(plan: Plan) -> Iterator[Html]:
 
 def stations(scene: Scene) -> Html:
     plan = scene.plan
-    every, scenario = plan.stations, plan.scenario
+    every, scenario, relief = plan.stations, plan.scenario, plan.scenario.relief
     weighted = any(station.weight != station.terminal_count for station in every)
     full = scenario.capacity or max(station.weight for station in every) or 1
 
@@ -146,7 +146,8 @@ def stations(scene: Scene) -> Html:
         return [text if s.role == "cell" else "–" for s, text in zip(every, texts, strict=True)]
 
     columns: dict[str, list[Content] | None] = {
-        "UAV": [uav_cell(scene, index) for index in range(len(every))],
+        "Station" if relief else "UAV": [station_cell(scene, index) for index in range(len(every))],
+        "Held in turn by": [formatting.aircraft_names(s) for s in every] if relief else None,
         "Role": [s.role for s in every] if any(s.role != "cell" for s in every) else None,
         "Terminals": of_cells([f"{s.terminal_count:,}" for s in every]),
     }
@@ -203,22 +204,26 @@ def changes(scene: Scene) -> Html | None:
     for index, station in enumerate(plan.stations):
         if station.moved_m is None or station.uav_id not in scene.earlier_m:
             new += 1
-            rows.append((station.uav_id, uav_cell(scene, index), "joins the fleet"))
+            rows.append((station.uav_id, station_cell(scene, index), "joins the fleet"))
         elif round(station.moved_m):
             moves_m.append(station.moved_m)
-            way = formatting.compass(*(scene.stations_m[index] - scene.earlier_m[station.uav_id]))
-            move = f"station moves {formatting.length(station.moved_m)} {way}"
-            rows.append((station.uav_id, uav_cell(scene, index), move))
+            towards = formatting.compass(
+                *(scene.stations_m[index] - scene.earlier_m[station.uav_id])
+            )
+            move = f"station moves {formatting.length(station.moved_m)} {towards}"
+            rows.append((station.uav_id, station_cell(scene, index), move))
     for uav_id in plan.coverage.stood_down:
-        rows.append((uav_id, tag("span.uav", swatch(None), uav_name(uav_id)), "stands down"))
+        rows.append(
+            (uav_id, tag("span.uav", swatch(None), uav_name(uav_id)), "is no longer needed")
+        )
     rows.sort(key=lambda row: row[0])
     moved = f" ({formatting.length(sum(moves_m))} in all)" if moves_m else ""
     lead = (
         f"Stations kept: {len(plan.stations) - new - len(moves_m)}. Moved: {len(moves_m)}{moved}. "
-        f"New: {new}. Stood down: {len(plan.coverage.stood_down)}."
+        f"New: {new}. No longer needed: {len(plan.coverage.stood_down)}."
     )
     listing = table(
         {"UAV": [row[1] for row in rows], "Change": [row[2] for row in rows]},
-        rows=[{"data_uav": row[0] if row[0] in scene.index_of else None} for row in rows],
+        rows=[{"data_uav": row[0] if row[0] in scene.station_index else None} for row in rows],
     )
     return section("changes", "Since the earlier plan", lead, listing if rows else None)

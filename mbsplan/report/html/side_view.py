@@ -24,7 +24,7 @@ _DISTANCE = "Distance from the pad along the corridor (m)"
 
 @dataclass(frozen=True)
 class Profile:
-    """One way out, from pad to station."""
+    """One outbound path, from pad to station."""
 
     along_m: Floats
     flight_amsl_m: Floats
@@ -82,7 +82,7 @@ def _route(scene: Scene, index: int, x: Axis, y: Axis, along_m: Floats, up_m: Fl
         tag("title", f"{uav.name}: {formatting.length(uav.path_m)} at {uav.transit_agl_m:.0f} m"),
         curve("polyline.route", x, y, along_m, up_m),
         tag("circle.station", cx=x.across(along_m[-1]), cy=y.down(up_m[-1]), r=4),
-        stroke=scene.colour(index),
+        stroke=scene.colour(scene.station_index[uav.id]),
         data_uav=uav.id,
     )
 

@@ -16,13 +16,17 @@ function readPlan() {
   const { terminals } = plan;
   terminals.x = unpackMetres(terminals.x);
   terminals.y = unpackMetres(terminals.y);
-  // An index into `uavs`; for a terminal left out, -1 less its index into `reasons`.
+  // An index into `stations`; for a terminal left out, -1 less its index into `reasons`.
   terminals.station = unpack(terminals.station, Int32Array);
   terminals.weights &&= unpack(terminals.weights, Float64Array);
   terminals.rows &&= unpack(terminals.rows, Int32Array);
   terminals.count = terminals.x.length;
   terminals.leftOut = [...terminals.station.keys()].filter((i) => terminals.station[i] < 0);
-  for (const uav of plan.uavs) uav.style = uav.relay ? { corners: [], colour: plan.colours.ink } : plan.styles[uav.style];
+  for (const station of plan.stations) {
+    station.style = station.relay ? { corners: [], colour: plan.colours.ink } : plan.styles[station.style];
+  }
+  // Every station's first aircraft comes before the reliefs, so it has the station's own index.
+  for (const uav of plan.uavs) uav.style = plan.stations[uav.station].style;
   return plan;
 }
 
@@ -36,9 +40,11 @@ const byId = (id) => document.getElementById(id);
 const grouped = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 2 });
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
-function clock(seconds) {
-  const whole = Math.round(seconds);
+// As formatting.launch_clock writes it.
+function launchClock(seconds) {
+  const whole = Math.abs(Math.round(seconds));
   const two = (number) => String(number).padStart(2, "0");
-  const tail = `${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
-  return whole < 3600 ? tail : `${Math.floor(whole / 3600)}:${tail}`;
+  const [day, hour] = [Math.floor(whole / 86400), Math.floor(whole / 3600) % 24];
+  const head = day ? `${day}d ${two(hour)}:` : hour ? `${hour}:` : "";
+  return `T${Math.round(seconds) < 0 ? "-" : "+"}${head}${two(Math.floor(whole / 60) % 60)}:${two(whole % 60)}`;
 }

@@ -8,17 +8,17 @@ const PAD_LABEL_PIXELS = 17;
 const isBusy = (plan) => plan.uavs.length > 25;
 
 function drawDisks(map) {
-  const { pen, view, plan, replay } = map;
+  const { pen, view, plan, moment } = map;
   const radius = plan.radius * view.scale;
-  plan.uavs.forEach((uav, index) => {
-    if (uav.relay) return;
-    const flying = replay?.flights[index];
-    const idle = replay && !flying?.serving;
-    const centre = view.toScreen(flying?.serving ? flying.at : uav.at);
-    const { colour } = uav.style;
+  plan.stations.forEach((station, index) => {
+    if (station.relay) return;
+    const holder = moment?.holders[index];
+    const idle = moment && !holder;
+    const centre = view.toScreen((holder || station).at);
+    const { colour } = station.style;
     const alpha = map.emphasis(index);
     if (!idle) pen.circle(...centre, radius, { fill: colour, alpha: 0.09 * alpha });
-    const width = map.selected === index ? 2 : 1;
+    const width = map.selectedStation === index ? 2 : 1;
     pen.circle(...centre, radius, { stroke: colour, width, alpha: 0.65 * alpha, dash: idle ? [3, 4] : [] });
   });
 }
@@ -37,7 +37,7 @@ function drawCorridors(map) {
 }
 
 function drawBackhaul({ pen, plan }) {
-  const hops = plan.uavs.filter((uav) => uav.uplink).map((uav) => [uav.at, uav.uplink]);
+  const hops = plan.stations.filter(({ uplink }) => uplink).map(({ at, uplink }) => [at, uplink]);
   pen.lines(hops, { stroke: "#fff", width: 4, alpha: 0.7 });
   pen.lines(hops, { stroke: plan.colours.ink, width: 2, dash: [7, 4] });
 }
@@ -90,8 +90,8 @@ function placeBadges(map) {
   const radius = badgeRadius(map);
   const taken = [];
   const isFree = ([x, y]) => taken.every(([u, v]) => Math.hypot(x - u, y - v) > 1.9 * radius);
-  return map.plan.uavs.map((uav) => {
-    const [left, top] = map.view.toScreen(uav.at);
+  return map.plan.stations.map((station) => {
+    const [left, top] = map.view.toScreen(station.at);
     if (radius < 5 || !map.view.shows(left, top, radius)) return [left, top];
     let place = [left, top];
     for (let step = 0; step < 40 && !isFree(place); step++) {
@@ -105,20 +105,20 @@ function placeBadges(map) {
 
 function drawStations(map) {
   const { pen, view, plan } = map;
-  const leaders = plan.uavs.map((uav, index) => [uav.at, view.toGround(...map.badges[index])]);
+  const leaders = plan.stations.map(({ at }, index) => [at, view.toGround(...map.badges[index])]);
   pen.lines(leaders, { stroke: plan.colours.ink });
-  plan.uavs.forEach((uav, index) => {
+  plan.stations.forEach((station, index) => {
     const place = map.badges[index];
     // In a large fleet's replay, a UAV in the air carries the number, and its station only a ring.
-    const isSmall = isBusy(plan) && map.replay?.flights[index]?.airborne;
+    const isSmall = isBusy(plan) && map.moment?.holders[index];
     const radius = isSmall ? 2.5 : badgeRadius(map);
     if (!view.shows(...place, 2 * radius)) return;
-    const { colour } = uav.style;
-    const isChosen = map.selected === index;
+    const { colour } = station.style;
+    const isChosen = map.selectedStation === index;
     const look = { fill: isChosen || (radius < 5 && !isSmall) ? colour : "#fff", stroke: colour, width: 1.8 };
-    if (uav.relay) pen.marks([place], DIAMOND, radius, look);
+    if (station.relay) pen.marks([place], DIAMOND, radius, look);
     else pen.circle(...place, radius, look);
     const text = { colour: isChosen ? "#fff" : plan.colours.ink, size: radius < 10 ? 10 : 11, halo: false };
-    if (radius > 5) pen.text(uav.id, ...place, text);
+    if (radius > 5) pen.text(station.id, ...place, text);
   });
 }

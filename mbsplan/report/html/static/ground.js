@@ -1,6 +1,6 @@
 // What lies under the plan: shaded terrain, no-fly zones and the geofence.
 
-function reliefImage({ columns, rows, shade }) {
+function hillshadeImage({ columns, rows, shade }) {
   const canvas = scratchCanvas(columns, rows);
   const image = new ImageData(columns, rows);
   unpack(shade, Uint8Array).forEach((darkness, k) => image.data.set([84, 74, 52, darkness], 4 * k));
@@ -8,11 +8,11 @@ function reliefImage({ columns, rows, shade }) {
   return canvas;
 }
 
-function drawRelief({ pen, view, plan: { relief } }) {
-  relief.image ??= reliefImage(relief);
-  const [west, south, east, north] = relief.bounds;
+function drawTerrain({ pen, view, plan: { hillshade } }) {
+  hillshade.image ??= hillshadeImage(hillshade);
+  const [west, south, east, north] = hillshade.bounds;
   const size = [(east - west) * view.scale, (north - south) * view.scale];
-  pen.context.drawImage(relief.image, view.left(west), view.top(north), ...size);
+  pen.context.drawImage(hillshade.image, view.left(west), view.top(north), ...size);
 }
 
 function hatching(context, colour) {

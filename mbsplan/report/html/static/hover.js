@@ -43,14 +43,14 @@ class Finder {
   find() {
     const shows = (layer) => this.map.shows(layer);
     return (
-      (this.map.replay && this.aircraft()) ||
+      (this.map.moment && this.aircraft()) ||
       this.station() ||
       (shows("pads") && this.pad()) ||
       this.terminal() ||
       (shows("changes") && this.earlier()) ||
       (shows("spiral") && this.spiral()) ||
-      (shows("backhaul") && this.line((uav) => (uav.uplink ? [uav.at, uav.uplink] : []), "hop")) ||
-      (shows("corridors") && this.line((uav) => uav.path, "corridor")) ||
+      (shows("backhaul") && this.line(this.plan.stations, ({ at, uplink }) => (uplink ? [at, uplink] : []), "aboutHop")) ||
+      (shows("corridors") && this.line(this.plan.uavs, ({ path }) => path, "aboutCorridor")) ||
       (shows("zones") && this.zone())
     );
   }
@@ -61,27 +61,30 @@ class Finder {
     return nearestOf(points.length, gapOf, this.reach);
   }
 
-  about(uav, topic) {
-    return uav >= 0 && { uav, lines: this.plan.uavs[uav].about[topic] };
+  // `among` is the aircraft, or the stations, whose indices are those of their first aircraft.
+  about(among, index, topic) {
+    return index >= 0 && { uav: index, lines: among[index][topic] };
   }
 
   aircraft() {
-    const { flights, time } = this.map.replay;
+    const { flights } = this.map.moment;
     const uav = this.nearest(flights.map((flight) => (flight?.airborne || flight?.lost) && flight.at));
     if (uav < 0) return null;
-    const { serving, lost, height } = flights[uav];
-    const [name, ...facts] = this.plan.uavs[uav].about.station;
-    const state = lost ? "Telemetry ended here" : `${serving ? "On station" : "In flight"} at T+${clock(time)}`;
-    return { uav, lines: [name, `${state}, ${Math.round(height)} m above its pad`, ...(serving ? facts : [])] };
+    const { serving, state, height } = flights[uav];
+    const { name, station } = this.plan.uavs[uav];
+    const facts = serving ? this.plan.stations[station].about.slice(1) : [];
+    return { uav, lines: [name, `${state}, ${Math.round(height)} m above its pad`, ...facts] };
   }
 
   station() {
-    return this.about(this.nearest(this.map.badges.map((place) => this.map.view.toGround(...place))), "station");
+    const badges = this.map.badges.map((place) => this.map.view.toGround(...place));
+    return this.about(this.plan.stations, this.nearest(badges), "about");
   }
 
   pad() {
     const site = !padsAreApart(this.map) && this.plan.sites[this.nearest(this.plan.sites.map(({ at }) => at))];
-    return site ? { lines: site.about } : this.about(this.nearest(this.plan.uavs.map((uav) => uav.path[0])), "pad");
+    const { uavs } = this.plan;
+    return site ? { lines: site.about } : this.about(uavs, this.nearest(uavs.map(({ path }) => path[0])), "aboutPad");
   }
 
   terminal() {
@@ -95,16 +98,16 @@ class Finder {
 
   aboutTerminal(i) {
     const { x, y, station, weights } = this.plan.terminals;
-    const uav = this.plan.uavs[station[i]];
+    const server = this.plan.stations[station[i]];
     const lines = [
       terminalLabel(this.plan.terminals, i),
-      uav
-        ? `Served by ${uav.name}, ${grouped(Math.round(Math.hypot(x[i] - uav.at[0], y[i] - uav.at[1])))} m away`
+      server
+        ? `Served by ${server.name}, ${grouped(Math.round(Math.hypot(x[i] - server.at[0], y[i] - server.at[1])))} m away`
         : `Not covered: ${this.plan.reasons[-1 - station[i]]}`,
       ...(weights ? [`Weight ${grouped(weights[i])}`] : []),
       this.map.globe.toDegrees(x[i], y[i]).map((degrees) => degrees.toFixed(6)).join(", "),
     ];
-    return { uav: uav && station[i], lines };
+    return { uav: server && station[i], lines };
   }
 
   earlier() {
@@ -117,9 +120,9 @@ class Finder {
     return step >= 0 && { lines: [`Spiral station ${step + 1} of ${this.plan.spiral.length}`] };
   }
 
-  line(lineOf, topic) {
-    const { uavs } = this.plan;
-    return this.about(nearestOf(uavs.length, (i) => gapToLine(lineOf(uavs[i]), this.point), this.reach / 2), topic);
+  line(among, lineOf, topic) {
+    const gapOf = (i) => gapToLine(lineOf(among[i]), this.point);
+    return this.about(among, nearestOf(among.length, gapOf, this.reach / 2), topic);
   }
 
   zone() {

@@ -45,10 +45,10 @@ function drawLabels(map) {
     }
   }
   if (map.shows("channels") && gap > 7) {
-    plan.uavs.forEach((uav, k) => uav.channel && labels.add(`ch ${uav.channel}`, map.badges[k], gap, ink));
+    plan.stations.forEach(({ channel }, k) => channel && labels.add(`ch ${channel}`, map.badges[k], gap, ink));
   }
   if (map.shows("changes")) {
-    plan.uavs.forEach((uav, k) => uav.change && labels.add(uav.change, map.badges[k], gap, ink));
+    plan.stations.forEach(({ change }, k) => change && labels.add(change, map.badges[k], gap, ink));
     for (const { id, at, to } of plan.earlier) if (!to) labels.add(`was ${id}`, view.toScreen(at), 9, ink);
   }
   if (map.shows("spiral") && gap > 7) {

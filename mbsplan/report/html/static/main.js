@@ -84,7 +84,7 @@ function start() {
   const map = new PlanMap(byId("map-canvas"), readPlan());
   for (const wire of [wireLayers, wireMap, wireSelection, wireLeftOut, wirePrinting]) wire(map);
   map.resize();
-  if (map.replay) wireReplay(map);
+  if (map.plan.replays.length) wireReplay(map);
 }
 
 start();

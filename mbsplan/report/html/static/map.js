@@ -3,7 +3,7 @@
 // Bottom first. A layer with a name is drawn while its switch is on.
 const LAYERS = [
   ["streets", drawStreets],
-  ["relief", drawRelief],
+  ["terrain", drawTerrain],
   ["disks", drawDisks],
   ["zones", drawZones],
   ["fence", drawFence],
@@ -15,7 +15,7 @@ const LAYERS = [
   ["changes", drawChanges],
   ["pads", drawPads],
   [null, drawStations],
-  [null, (map) => map.replay && drawAircraft(map)],
+  [null, (map) => map.moment && drawAircraft(map)],
   [null, drawLeftOut],
   [null, drawLabels],
 ];
@@ -27,15 +27,20 @@ class PlanMap {
     this.pen = new Pen(canvas.getContext("2d"), this.view);
     this.globe = new Globe(plan.origin);
     this.tiles = new Tiles(this);
-    this.replay = plan.replay && new Replay(plan);
+    this.moment = null; // The fleet at one time, in a replay or live.
   }
 
   shows(layer) {
     return Boolean(byId(`show-${layer}`)?.checked);
   }
 
-  emphasis(index) {
-    return this.selected === null || this.selected === index ? 1 : 0.35;
+  // `selected` is an index into `uavs`, and this is the index of that aircraft's station.
+  get selectedStation() {
+    return this.plan.uavs[this.selected]?.station ?? null;
+  }
+
+  emphasis(station) {
+    return this.selected === null || this.selectedStation === station ? 1 : 0.35;
   }
 
   resize(density = window.devicePixelRatio) {

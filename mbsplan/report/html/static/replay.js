@@ -1,102 +1,70 @@
-// The simulated flight: where each UAV was at a moment, and whom it served then.
+// A recorded flight, simulated or real: where each UAV was at a moment, and whom it served then.
 
+// A whole flight plays in this long, unless that would be faster than the eye can follow.
 const REPLAY_SECONDS = 30;
+const FASTEST_REPLAY = 240;
 
-class Replay {
-  constructor(plan) {
-    this.plan = plan;
-    this.served = new Uint8Array(plan.terminals.count);
-    this.seek(plan.replay.start);
-  }
-
-  static sample({ times, points, heights, onStation }, time) {
-    const found = times.findIndex((t) => t >= time);
-    const next = found < 0 ? times.length - 1 : found;
-    const last = found > 0 ? found - 1 : next;
-    const share = next === last ? 0 : (time - times[last]) / (times[next] - times[last]);
-    const between = (a, b) => a + (b - a) * share;
-    const height = between(heights[last], heights[next]);
-    const at = [0, 1].map((k) => between(points[last][k], points[next][k]));
-    const lost = found < 0 && height > 2;
-    return {
-      at,
-      height,
-      lost,
-      flown: [...points.slice(0, last + 1), at],
-      serving: onStation !== null && time >= onStation[0] && time <= onStation[1],
-      airborne: found > 0 && (height > 1 || (onStation !== null && time > times[0] && height < -1)),
-    };
-  }
-
-  // A terminal has service while its own UAV is within the radius of it, and that UAV and every
-  // one that carries its backhaul are on station.
-  seek(time) {
-    const { terminals, radius, replay, uavs } = this.plan;
-    this.time = time;
-    this.flights = replay.tracks.map((track) => track && Replay.sample(track, time));
-    const isLinked = (index, hops = 0) =>
-      index === null || (hops <= uavs.length && this.flights[index]?.serving && isLinked(uavs[index].through, hops + 1));
-    const linked = this.flights.map((flight, index) => (isLinked(index) ? flight : null));
-    this.servedCount = 0;
-    for (let i = 0; i < terminals.count; i++) {
-      const flight = terminals.station[i] < 0 ? null : linked[terminals.station[i]];
-      const isServed =
-        flight && (terminals.x[i] - flight.at[0]) ** 2 + (terminals.y[i] - flight.at[1]) ** 2 <= radius ** 2;
-      this.served[i] = isServed ? 1 : 0;
-      this.servedCount += this.served[i];
-    }
-  }
-
-  get summary() {
-    const count = (test) => this.flights.filter((flight) => flight && test(flight)).length;
-    const lost = count((flight) => flight.lost);
-    return [
-      `${count((flight) => flight.airborne)} airborne`,
-      `${count((flight) => flight.serving)} of ${this.flights.length} on station`,
-      ...(lost ? [`${lost} without telemetry`] : []),
-      `${grouped(this.servedCount)} of ${grouped(this.served.length)} terminals served`,
-    ].join(" · ");
-  }
+function sampleTrack({ times, points, heights, onStation }, time) {
+  const found = times.findIndex((t) => t >= time);
+  const next = found < 0 ? times.length - 1 : found;
+  const last = found > 0 ? found - 1 : next;
+  const share = next === last ? 0 : (time - times[last]) / (times[next] - times[last]);
+  const between = (a, b) => a + (b - a) * share;
+  const height = between(heights[last], heights[next]);
+  const at = [0, 1].map((k) => between(points[last][k], points[next][k]));
+  return {
+    at,
+    height,
+    lost: found < 0 && height > 2,
+    flown: [...points.slice(0, last + 1), at],
+    serving: onStation !== null && time >= onStation[0] && time <= onStation[1],
+    airborne: found > 0 && (height > 1 || (onStation !== null && time > times[0] && height < -1)),
+  };
 }
 
-function drawTracks(map) {
-  const width = isBusy(map.plan) ? 0.8 : 1.3;
-  map.replay.flights.forEach((flight, index) => {
-    const stroke = map.plan.uavs[index].style.colour;
-    if (flight) map.pen.lines([flight.flown], { stroke, width, alpha: 0.85 * map.emphasis(index) });
-  });
+// One aircraft, in its latest sortie to have begun, or else before its first.
+function flightAt(tracks, time) {
+  let [track, shift] = [tracks[0], tracks[0]?.shifts[0]];
+  for (const other of tracks) {
+    for (const later of other.shifts) {
+      const start = other.times[0] + later;
+      if (start <= time && start > track.times[0] + shift) [track, shift] = [other, later];
+    }
+  }
+  if (!track) return null;
+  const flight = sampleTrack(track, time - shift);
+  const doing = `${flight.serving ? "On station" : "In flight"} at ${launchClock(time)}`;
+  return { ...flight, state: flight.lost ? "Telemetry ended here" : doing, note: flight.lost && "telemetry ends" };
 }
 
-// A filled disk, with four rotors round it unless the fleet is too large for them.
-function drawAircraft(map) {
-  const { pen, view, plan } = map;
-  const badge = badgeRadius(map);
-  map.replay.flights.forEach((flight, index) => {
-    if (!flight || !(flight.airborne || flight.lost)) return;
-    const uav = plan.uavs[index];
-    const aside = (k) => (flight.serving ? map.badges[index][k] - view.toScreen(uav.at)[k] : 0);
-    const [left, top] = view.toScreen(flight.at).map((pixel, k) => pixel + aside(k));
-    const colour = flight.lost ? plan.colours.alarm : plan.colours.ink;
-    for (const [x, y] of isBusy(plan) ? [] : SQUARE) {
-      pen.circle(left + 0.85 * badge * x, top + 0.85 * badge * y, 0.36 * badge, { fill: "#fff", stroke: colour, width: 1.3 });
-    }
-    pen.circle(left, top, badge, { fill: flight.lost ? colour : uav.style.colour, stroke: colour });
-    if (badge > 5) pen.text(uav.id, left, top, { colour: "#fff", size: badge < 10 ? 10 : 11, halo: false });
-    if (flight.lost) pen.text("telemetry ends", left, top + 2 * badge + 4, { colour, size: 11 });
-  });
+// A terminal has service while its own station is held from within the radius of it, and every
+// station that carries its backhaul is held too.
+function replayMoment(plan, replay, time) {
+  const { terminals, radius, stations } = plan;
+  const moment = new Moment(plan, replay.tracks.map((tracks) => flightAt(tracks, time)));
+  const isLinked = (index, hops = 0) =>
+    index === null || (hops <= stations.length && moment.holders[index] && isLinked(stations[index].through, hops + 1));
+  const linked = moment.holders.map((flight, index) => (isLinked(index) ? flight : null));
+  for (let i = 0; i < terminals.count; i++) {
+    const flight = terminals.station[i] < 0 ? null : linked[terminals.station[i]];
+    const isServed = flight && (terminals.x[i] - flight.at[0]) ** 2 + (terminals.y[i] - flight.at[1]) ** 2 <= radius ** 2;
+    moment.served[i] = isServed ? 1 : 0;
+  }
+  return moment;
 }
 
 function wireReplay(map) {
   const [slider, button] = [byId("time"), byId("play")];
-  const { end } = map.plan.replay;
-  let frame = null;
+  let [replay] = map.plan.replays;
+  let [frame, now] = [null, 0];
 
   function show(time) {
-    map.replay.seek(time);
+    now = time;
+    map.moment = replayMoment(map.plan, replay, time);
     slider.value = time;
-    slider.setAttribute("aria-valuetext", clock(time));
-    byId("clock").textContent = `T+${clock(time)}`;
-    byId("fleet-state").textContent = map.replay.summary;
+    slider.setAttribute("aria-valuetext", launchClock(time));
+    byId("clock").textContent = launchClock(time);
+    byId("fleet-state").textContent = map.moment.summary;
     map.changed();
   }
 
@@ -108,10 +76,11 @@ function wireReplay(map) {
 
   function play(from) {
     const began = performance.now();
+    const speed = Math.min(replay.end / REPLAY_SECONDS, FASTEST_REPLAY);
     const step = () => {
-      const time = Math.min(end, from + ((performance.now() - began) / 1000) * (end / REPLAY_SECONDS));
+      const time = Math.min(replay.end, from + ((performance.now() - began) / 1000) * speed);
       show(time);
-      if (time < end) frame = requestAnimationFrame(step);
+      if (time < replay.end) frame = requestAnimationFrame(step);
       else pause();
     };
     button.textContent = "Pause";
@@ -119,11 +88,17 @@ function wireReplay(map) {
   }
 
   // The page opens in mid-service, but a first play should show the whole flight.
-  const isUntouched = () => map.replay.time === map.plan.replay.start || map.replay.time >= end;
-  button.addEventListener("click", () => (frame ? pause() : play(isUntouched() ? 0 : map.replay.time)));
+  const isUntouched = () => now === replay.start || now >= replay.end;
+  button.addEventListener("click", () => (frame ? pause() : play(isUntouched() ? 0 : now)));
   slider.addEventListener("input", () => {
     pause();
     show(slider.valueAsNumber);
   });
-  show(map.replay.time);
+  byId("replay-picker")?.addEventListener("change", ({ target }) => {
+    pause();
+    replay = map.plan.replays[target.selectedIndex];
+    slider.max = replay.end;
+    show(replay.start);
+  });
+  show(replay.start);
 }

@@ -19,16 +19,16 @@ function placeOf({ view, plan: { terminals } }, i) {
 
 // In a replay, a terminal that has no service at that moment is hollow.
 function drawShapes(map, shown) {
-  const { pen, view, plan, replay } = map;
+  const { pen, view, plan, moment } = map;
   const room = Math.sqrt((view.width * view.height) / shown.length);
   const size = clamp(Math.min(0.13 * room, 1.6 + 0.04 * plan.radius * view.scale), 2, 4.4);
-  const groups = plan.uavs.map(() => ({ served: [], waiting: [] }));
+  const groups = plan.stations.map(() => ({ served: [], waiting: [] }));
   for (const i of shown) {
     const group = groups[plan.terminals.station[i]];
-    (replay && !replay.served[i] ? group.waiting : group.served).push(placeOf(map, i));
+    (moment && !moment.served[i] ? group.waiting : group.served).push(placeOf(map, i));
   }
   groups.forEach(({ served, waiting }, index) => {
-    const { colour, corners } = plan.uavs[index].style;
+    const { colour, corners } = plan.stations[index].style;
     const alpha = map.emphasis(index);
     pen.marks(served, corners, size, { fill: colour, alpha });
     pen.marks(waiting, corners, size, { fill: "#fff", stroke: plan.colours.muted, alpha });
@@ -41,12 +41,12 @@ function pixelOf(colour, alpha) {
 }
 
 function drawSpecks(map, shown) {
-  const { pen, view, plan, replay } = map;
+  const { pen, view, plan, moment } = map;
   const [width, height] = [Math.ceil(view.width), Math.ceil(view.height)];
   if (map.specks?.width !== width || map.specks.height !== height) map.specks = scratchCanvas(width, height);
   const image = new ImageData(width, height);
   const pixels = new Uint32Array(image.data.buffer);
-  const inks = plan.uavs.map((uav, index) => pixelOf(uav.style.colour, 0.8 * map.emphasis(index)));
+  const inks = plan.stations.map(({ style }, index) => pixelOf(style.colour, 0.8 * map.emphasis(index)));
   const waiting = pixelOf(plan.colours.muted, 0.3);
   const side = shown.length > (width * height) / 25 ? 1 : 2;
   const { x, y, station } = plan.terminals;
@@ -54,7 +54,7 @@ function drawSpecks(map, shown) {
     const left = Math.round(view.left(x[i]) - side / 2);
     const top = Math.round(view.top(y[i]) - side / 2);
     if (left < 0 || top < 0 || left + side > width || top + side > height) continue;
-    const ink = replay && !replay.served[i] ? waiting : inks[station[i]];
+    const ink = moment && !moment.served[i] ? waiting : inks[station[i]];
     const first = top * width + left;
     pixels[first] = ink;
     if (side > 1) pixels[first + 1] = pixels[first + width] = pixels[first + width + 1] = ink;
