@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 _REPORT_EVERY_S = 0.25
+"""Often enough to look alive, and seldom enough to read."""
 _WORK_PER_S = 5e8
+"""What one core does, to plan a search that has a deadline."""
 
 
 @dataclass(frozen=True)

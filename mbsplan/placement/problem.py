@@ -17,6 +17,14 @@ def _store(record: object, **values: object) -> None:
         object.__setattr__(record, name, value)
 
 
+@dataclass(frozen=True)
+class Infeasible:
+    """What a step returns in place of a solution when it finds none."""
+
+    reason: str
+    """The cause and the fix, for the user if no other step finds a solution either."""
+
+
 @dataclass(frozen=True, eq=False)
 class Backhaul(ArrayRecord):
     """Every station must reach a site in hops. Both ranges are horizontal."""

@@ -40,7 +40,7 @@ def points(values: Any, name: str, *, may_be_empty: bool = False) -> Floats:
     if not np.abs(array).max() <= LARGEST:
         rows = np.flatnonzero(~(np.abs(array) <= LARGEST).all(axis=1))
         raise InputError(
-            f"{name} must be finite and within {LARGEST:g}; mend row {listing(rows.tolist())}"
+            f"{name} must be finite and within {LARGEST:g}; fix row {listing(rows.tolist())}"
         )
     return array
 
@@ -52,7 +52,7 @@ def weights(values: Any, count: int) -> Floats:
     rows = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
     if len(rows):
         raise InputError(
-            f"weights must be finite and not negative; mend row {listing(rows.tolist())}"
+            f"weights must be finite and not negative; fix row {listing(rows.tolist())}"
         )
     return array
 
@@ -79,8 +79,8 @@ def whole(value: Any, name: str, least: int) -> int:
 def check_search(method: Any, seed: Any, time_limit_s: Any) -> None:
     if not isinstance(method, str) or method not in METHODS:
         close = difflib.get_close_matches(str(method).lower(), METHODS, 1)
-        mend = f"did you mean {close[0]!r}?" if close else f"choose from {listing(METHODS)}"
-        raise InputError(f"there is no method {method!r}; {mend}")
+        fix = f"did you mean {close[0]!r}?" if close else f"choose from {listing(METHODS)}"
+        raise InputError(f"there is no method {method!r}; {fix}")
     whole(seed, "seed", 0)
     if time_limit_s is not None:
         number(time_limit_s, "time_limit_s", may_be_zero=True)

@@ -41,11 +41,11 @@ def served(problem, placement):
 
 def violations(problem, placement):
     """The name of each limit or promise that the placement breaks."""
-    centers, owners, count = placement.centers_m, placement.assignment, len(placement.centers_m)
-    on = owners >= 0
-    loads = np.bincount(owners[on], weights_of(problem)[on], count)
-    sizes = np.bincount(owners[on], minlength=count)
-    links_m = np.linalg.norm(problem.points_m[on] - centers[owners[on]], axis=1)
+    centers, assignment, count = placement.centers_m, placement.assignment, len(placement.centers_m)
+    on = assignment >= 0
+    loads = np.bincount(assignment[on], weights_of(problem)[on], count)
+    sizes = np.bincount(assignment[on], minlength=count)
+    links_m = np.linalg.norm(problem.points_m[on] - centers[assignment[on]], axis=1)
     tree, cells = KDTree(centers), sizes > 0
     reasons = why_unserved(problem, placement)
     everyone = "fleet" not in reasons

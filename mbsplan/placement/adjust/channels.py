@@ -11,8 +11,11 @@ from mbsplan.jit import kernel
 from mbsplan.placement.geometry.close_pairs import close_pairs
 
 _STEPS_PER_CELL = 20
+"""The length of the search for a colouring with one channel fewer. Tuned."""
 _MOST_PAIRS = 10_000_000
+"""More overlaps than this would take hundreds of megabytes to list."""
 _MOST_EDGE_VISITS = 20_000_000
+"""Caps that search at a fraction of a second where cells overlap many others."""
 
 
 def assign_channels(centers_m: Floats, roles: Sequence[str], radius_m: float) -> tuple[int, ...]:
@@ -104,7 +107,7 @@ def _recolour(
     start: Ints, neighbours: Ints, colours: Ints, palette: int, steps: int, scratch: Ints
 ) -> int:
     """Colour the cells that are at 0, evicting the neighbours evicted least. Gives steps left."""
-    waiting, evictions, price = scratch[0], scratch[1], scratch[2]
+    waiting, evictions, eviction_cost = scratch[0], scratch[1], scratch[2]
     size = 0
     for cell in range(len(colours)):
         if colours[cell] == 0:
@@ -116,12 +119,12 @@ def _recolour(
         pick = steps * 7919 % (size + 1)
         cell, waiting[pick] = waiting[pick], waiting[size]
         for colour in range(palette + 1):
-            price[colour] = 0
+            eviction_cost[colour] = 0
         for k in range(start[cell], start[cell + 1]):
-            price[colours[neighbours[k]]] += 1 + evictions[neighbours[k]]
+            eviction_cost[colours[neighbours[k]]] += 1 + evictions[neighbours[k]]
         best = 1 + steps % palette
         for colour in range(1, palette + 1):
-            if price[colour] < price[best]:
+            if eviction_cost[colour] < eviction_cost[best]:
                 best = colour
         colours[cell] = best
         for k in range(start[cell], start[cell + 1]):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from mbsplan.errors import MbsplanError
 from mbsplan.placement.adjust.channels import assign_channels
 from mbsplan.placement.geometry.close_pairs import close_pairs
-from mbsplan.placement.problem import Placement, Problem
+from mbsplan.placement.problem import Infeasible, Placement, Problem
 
 
 def finish(problem: Problem, placement: Placement) -> Placement:
@@ -15,7 +16,9 @@ def finish(problem: Problem, placement: Placement) -> Placement:
     if problem.limited or (apart_m > 0 and len(close_pairs(placement.centers_m, apart_m)[0])):
         from mbsplan.placement.adjust.spacing import spaced
 
-        placement = spaced(problem, placement)
+        if isinstance(result := spaced(problem, placement), Infeasible):
+            raise MbsplanError(result.reason)
+        placement = result
     roles = placement.roles or ("cell",) * len(placement.centers_m)
     radius_m = problem.bound_radius_m or problem.radius_m
     channels = assign_channels(placement.centers_m, roles, radius_m)

@@ -1,4 +1,4 @@
-"""Many stations over one spot: spreading them all at once, on a hexagonal lattice."""
+"""Many stations over one position: spreading them all at once, on a hexagonal lattice."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from mbsplan.placement.adjust.station_layout import SAFE, StationLayout, hex_lat
 _CROWD = 6
 """Stations in one square, of the spacing's side, that make a crowd."""
 _MOST_LEFT = 25
+"""Stations that may find no lattice point, as so few can still be moved one by one."""
 
 
 def spread(layout: StationLayout, unmoved: Collection[int]) -> bool:
@@ -27,14 +28,16 @@ def spread(layout: StationLayout, unmoved: Collection[int]) -> bool:
     widest_m = max(problem.spacing_m, problem.preferred_spacing_m)
     for pitch_m in np.unique(np.linspace(problem.spacing_m, widest_m, 3))[::-1]:
         spare = _MOST_LEFT if pitch_m == problem.spacing_m else 0
-        if (spots := _spots(layout, crowd, pitch_m * (1 + 100 * SAFE), spare)) is not None:
-            for station, spot_m in spots.items():
-                layout.move(station, spot_m)
+        if (
+            positions_m := _lattice_positions(layout, crowd, pitch_m * (1 + 100 * SAFE), spare)
+        ) is not None:
+            for station, position_m in positions_m.items():
+                layout.move(station, position_m)
             return True
     return False
 
 
-def _spots(
+def _lattice_positions(
     layout: StationLayout, crowd: list[int], pitch_m: float, spare: int
 ) -> dict[int, Floats] | None:
     """For each station, the nearest free point of the lattice; None if over ``spare`` get none."""
@@ -44,10 +47,10 @@ def _spots(
     offsets_m = hex_lattice(np.full(2, -extent_m), np.full(2, extent_m), pitch_m)
     offsets_m = offsets_m[np.argsort(np.hypot(*offsets_m.T), kind="stable")]
     taken: set[complex] = set()
-    spots = {}
+    positions_m = {}
 
-    def farthest_m(station: int, spot_m: Floats) -> float:
-        offset_m = problem.points_m[layout.members[station]] - spot_m
+    def farthest_m(station: int, position_m: Floats) -> float:
+        offset_m = problem.points_m[layout.members[station]] - position_m
         return float(np.hypot(*offset_m.T).max(initial=0))
 
     def first_free(station: int) -> Floats | None:
@@ -64,8 +67,8 @@ def _spots(
         return None
 
     for station in sorted(crowd, key=lambda s: -farthest_m(s, layout.centers_m[s])):
-        if (spot_m := first_free(station)) is not None:
-            spots[station] = spot_m
+        if (position_m := first_free(station)) is not None:
+            positions_m[station] = position_m
         elif (spare := spare - 1) < 0:
             return None
-    return spots
+    return positions_m

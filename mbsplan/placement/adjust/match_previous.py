@@ -7,6 +7,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 
 _MOST_PAIRS = 4_000_000
+"""The largest distance matrix that is matched exactly: 32 MB and about a second."""
 
 
 def match(centers_m: Floats, previous_m: Floats) -> Ints:

@@ -9,18 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
-from mbsplan.errors import MbsplanError
 from mbsplan.placement.adjust.hex_spread import spread
-from mbsplan.placement.adjust.station_layout import StationLayout, room_of
+from mbsplan.placement.adjust.station_layout import StationLayout, capacity_of
 from mbsplan.placement.geometry.close_pairs import close_pairs
 from mbsplan.placement.geometry.keep_out import KeepOut
-from mbsplan.placement.problem import Placement, Problem
+from mbsplan.placement.problem import Infeasible, Placement, Problem
 
 _TURNS = 8
+"""Directions in which a station tries to step aside: one in 45 degrees."""
 _PREFERRED_EFFORT = 5000
+"""Positions to try for the preferred spacing, which is not worth a long search."""
 
 
-def spaced(problem: Problem, placement: Placement) -> Placement:
+def spaced(problem: Problem, placement: Placement) -> Placement | Infeasible:
     """The same placement with every pair ``spacing_m`` apart, and further where that is free."""
     zone = KeepOut(problem.keep_out, problem.radius_m)
     layout = StationLayout(problem, zone, placement.centers_m, placement.assignment)
@@ -33,7 +34,8 @@ def spaced(problem: Problem, placement: Placement) -> Placement:
         and problem.previous_m is not None
         and np.array_equal(problem.previous_m[earlier], placement.centers_m[station])
     }
-    keep_apart(layout, unmoved)
+    if failure := keep_apart(layout, unmoved):
+        return failure
     if problem.preferred_spacing_m > problem.spacing_m:
         for share in (1.0, 0.5):
             apart_m = problem.spacing_m + share * (problem.preferred_spacing_m - problem.spacing_m)
@@ -49,7 +51,7 @@ def spaced(problem: Problem, placement: Placement) -> Placement:
 
 
 def _ease(layout: StationLayout, unmoved: Collection[int]) -> None:
-    """Step back from each limit by as much as the radius was cut for rounding, if there is room.
+    """Step back from each limit by as much as the radius was cut for rounding, if there is space.
 
     A station that has been rounded then still keeps the limits, so replanning leaves it alone.
     """
@@ -65,72 +67,80 @@ def _ease(layout: StationLayout, unmoved: Collection[int]) -> None:
     waiting = [s for s in layout.stations() if s not in unmoved and not layout.is_hemmed_in(s)]
 
     def stays(station: int) -> bool:
-        spot = layout.spot(station, layout.centers_m[station], apart_m)
-        if spot is None or math.dist(spot, layout.centers_m[station]) > 50 * margin_m:
+        position_m = layout.nearest_position(station, layout.centers_m[station], apart_m)
+        if position_m is None or math.dist(position_m, layout.centers_m[station]) > 50 * margin_m:
             return True
-        layout.move(station, spot)
+        layout.move(station, position_m)
         return False
 
     for _ in range(2):
         waiting = list(filter(stays, waiting))
 
 
-def _crowded(problem: Problem) -> MbsplanError:
-    mends = ["lower --separation", "use a larger radius"]
-    mends += ["raise --capacity"] * (problem.capacity is not None)
-    mends += ["raise --backhaul-range"] * (problem.backhaul is not None)
-    return MbsplanError(
+def _crowded(problem: Problem) -> Infeasible:
+    fixes = ["lower --separation", "use a larger radius"]
+    fixes += ["raise --capacity"] * (problem.capacity is not None)
+    fixes += ["raise --backhaul-range"] * (problem.backhaul is not None)
+    return Infeasible(
         f"found no way to keep the stations {problem.spacing_m:,.1f} m apart; "
-        f"{', '.join(mends[:-1])} or {mends[-1]}"
+        f"{', '.join(fixes[:-1])} or {fixes[-1]}"
     )
 
 
-def keep_apart(layout: StationLayout, unmoved: Collection[int] = ()) -> None:
-    """Enforce ``spacing_m``, as a last resort with more stations, or raise ``MbsplanError``."""
+def keep_apart(layout: StationLayout, unmoved: Collection[int] = ()) -> Infeasible | None:
+    """Enforce ``spacing_m``, as a last resort with more stations, or say why that fails."""
     apart_m = layout.problem.spacing_m
     if apart_m > 0 and not spread(layout, unmoved):
-        raise _crowded(layout.problem)
+        return _crowded(layout.problem)
     for pair in _too_close(layout, apart_m):
         pair.sort(key=lambda station: station in unmoved)
         if not (_part(layout, pair, apart_m) or _share_anew(layout, pair, apart_m)):
-            _replace(layout, min(pair, key=lambda station: len(layout.members[station])), apart_m)
+            lighter = min(pair, key=lambda station: len(layout.members[station]))
+            if not _replace(layout, lighter, apart_m):
+                return _crowded(layout.problem)
+    return None
 
 
-def _replace(layout: StationLayout, station: int, apart_m: float) -> None:
-    """Pass a station's terminals and links to others, and to as many new ones as that takes."""
+def _replace(layout: StationLayout, station: int, apart_m: float) -> bool:
+    """Pass a station's terminals and links to others, old or new. False if they find no place."""
     problem, start_m = layout.problem, layout.centers_m[station].copy()
     neighbours = sorted(layout.links[station])
     layout.shed(station)
     left, layout.members[station] = layout.members[station], layout.members[station][:0]
     layout.remove(station)
 
-    def settle(members: Ints, ends: Collection[int] = ()) -> int:
+    def settle(members: Ints, ends: Collection[int] = ()) -> int | None:
         """A new station for the first of these terminals and as many more as it can reach."""
         (new,) = layout.add(start_m[None])
         for end in ends:
             layout.link(new, end)
         while True:
             layout.members[new] = members
-            if (spot := layout.spot(new, start_m, apart_m)) is not None:
-                layout.move(new, spot)
+            if (position_m := layout.nearest_position(new, start_m, apart_m)) is not None:
+                layout.move(new, position_m)
                 return new
             if len(members) <= 1:
-                raise _crowded(problem)
+                return None
             members = members[: len(members) // 2]
 
     heirs = []
     while len(left):
         offsets = problem.points_m[left] - problem.points_m[left[0]]
         left = left[np.argsort(np.hypot(*offsets.T), kind="stable")]
-        heirs.append(settle(left))
+        if (heir := settle(left)) is None:
+            return False
+        heirs.append(heir)
         left = left[len(layout.members[heirs[-1]]) :]
     if neighbours:
         hub = heirs.pop() if heirs else settle(left)
+        if hub is None:
+            return False
         for other in neighbours + heirs:
             if layout.length_m(hub, other) <= layout.reach_m(hub, other):
                 layout.link(hub, other)
-            else:
-                settle(left, (hub, other))
+            elif settle(left, (hub, other)) is None:
+                return False
+    return True
 
 
 def _too_close(layout: StationLayout, apart_m: float) -> Iterator[list[int]]:
@@ -148,16 +158,16 @@ def _too_close(layout: StationLayout, apart_m: float) -> Iterator[list[int]]:
 def _part(layout: StationLayout, movable: list[int], apart_m: float) -> bool:
     """Move one of a pair clear of every station or, failing that, both."""
     for station in movable:
-        spot = layout.spot(station, layout.centers_m[station], apart_m)
-        if spot is not None:
-            layout.move(station, spot)
+        position_m = layout.nearest_position(station, layout.centers_m[station], apart_m)
+        if position_m is not None:
+            layout.move(station, position_m)
             return True
     if len(movable) < 2:
         return False
     first, second = movable
     start = layout.centers_m[first].copy()
     for heading in _headings(start - layout.centers_m[second]):
-        aside = layout.spot(first, start + apart_m * heading, apart_m, ignore=movable)
+        aside = layout.nearest_position(first, start + apart_m * heading, apart_m, ignore=movable)
         if aside is None:
             break
         layout.move(first, aside)
@@ -183,10 +193,12 @@ def _share_anew(layout: StationLayout, pair: list[int], apart_m: float) -> bool:
     for heading in _headings(starts[0] - starts[1]):
         order = both[np.argsort(problem.points_m[both] @ -heading, kind="stable")]
         load = np.cumsum(layout.loads[order])
-        cuts = 1 + np.flatnonzero(np.maximum(load, load[-1] - load)[:-1] <= room_of(problem))
+        cuts = 1 + np.flatnonzero(np.maximum(load, load[-1] - load)[:-1] <= capacity_of(problem))
         for cut in np.unique(cuts[np.linspace(0, len(cuts) - 1, 7 * (len(cuts) > 0)).astype(int)]):
             layout.members[first], layout.members[second] = order[:cut], order[cut:]
-            aside = layout.spot(first, starts[0] + apart_m * heading, apart_m, ignore=pair)
+            aside = layout.nearest_position(
+                first, starts[0] + apart_m * heading, apart_m, ignore=pair
+            )
             if aside is not None:
                 layout.move(first, aside)
                 if _part(layout, [second], apart_m):

@@ -11,7 +11,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.placement.geometry.close_pairs import close_pairs
 from mbsplan.placement.geometry.keep_out import KeepOut
-from mbsplan.placement.geometry.nearest_feasible import circles_round, nearest_spot
+from mbsplan.placement.geometry.nearest_feasible import circles_round, nearest_feasible
 from mbsplan.placement.problem import Problem
 
 SAFE = 1e-9
@@ -21,6 +21,7 @@ LOOSE = 1 + 1e-12
 """A link may be this much longer than its range, so that rounding never adds a relay."""
 
 _CROWD = 25
+"""With more neighbours the exact search runs out of circles, and a lattice is tried."""
 
 
 class StationLayout:
@@ -36,9 +37,9 @@ class StationLayout:
         """For each link, by its ends in order: more than one while its relays are not laid."""
         self.gone: set[int] = set()
         self.margin_m = 0.0
-        """Spots are this far within the radius, and twice as far within a link's range."""
+        """Positions are this far within the radius, and twice as far within a link's range."""
         self.effort = 0
-        """How many spots have been looked for; one among neighbours counts as several."""
+        """How many positions have been looked for; one among neighbours counts as several."""
         self._side_m = 3 * max(problem.spacing_m, problem.preferred_spacing_m) or math.inf
         self._squares: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
         for station, center in enumerate(self.centers_m.tolist()):
@@ -127,27 +128,27 @@ class StationLayout:
             offset = problem.points_m[own] - self.centers_m[other]
             passed = np.hypot(*offset.T) <= problem.radius_m
             if problem.capacity is not None:
-                room = room_of(problem) - self.loads[self.members[other]].sum()
-                passed &= np.cumsum(self.loads[own] * passed) <= room
+                spare_capacity = capacity_of(problem) - self.loads[self.members[other]].sum()
+                passed &= np.cumsum(self.loads[own] * passed) <= spare_capacity
             if passed.any():
                 before[other] = self.members[other]
                 self.members[other] = np.concatenate([self.members[other], own[passed]])
                 self.members[station] = own[~passed]
         return before
 
-    def closer_than(self, spot_m: Floats, apart_m: float, but: Collection[int]) -> list[int]:
-        """The stations that a UAV at this spot would be too close to."""
+    def closer_than(self, position_m: Floats, apart_m: float, but: Collection[int]) -> list[int]:
+        """The stations that a UAV at this position would be too close to."""
         return [
             other
-            for other in self._round_about(spot_m)
-            if other not in but and math.dist(self.centers_m[other], spot_m) < apart_m
+            for other in self._round_about(position_m)
+            if other not in but and math.dist(self.centers_m[other], position_m) < apart_m
         ]
 
     def is_hemmed_in(self, station: int) -> bool:
         near_m = 2 * self.problem.spacing_m
         return near_m > 0 and len(self.closer_than(self.centers_m[station], near_m, [station])) > 2
 
-    def spot(
+    def nearest_position(
         self,
         station: int,
         target_m: Floats,
@@ -156,7 +157,7 @@ class StationLayout:
         linked: bool = True,
         ignore: Collection[int] = (),
     ) -> Floats | None:
-        """The spot nearest the target at which the station keeps its terminals and its links."""
+        """The nearest position at which the station keeps its terminals and its links."""
         self.effort += 1
         points_m, margin_m = self.problem.points_m[self.members[station]], self.margin_m
         duties = circles_round(points_m, self.problem.radius_m - margin_m)
@@ -171,18 +172,20 @@ class StationLayout:
             duties = np.concatenate([duties, hops])
         but = {station, *ignore}
         others: set[int] = set()
-        spot = nearest_spot(target_m, duties, self.zone.edges)
-        while apart_m and spot is not None and self.closer_than(spot, apart_m, but):
-            others |= set(self._round_about(spot)) - but
+        position_m = nearest_feasible(target_m, duties, self.zone.edges)
+        while apart_m and position_m is not None and self.closer_than(position_m, apart_m, but):
+            others |= set(self._round_about(position_m)) - but
             keep_off = circles_round(self.centers_m[sorted(others)], -apart_m * (1 + SAFE))
-            start = spot
+            start = position_m
             self.effort += len(others) // 2
-            spot = nearest_spot(target_m, np.concatenate([duties, keep_off]), self.zone.edges)
-            if spot is None and len(others) > _CROWD:
-                return self._lattice_spot(start, duties, apart_m, but)
-        return spot
+            position_m = nearest_feasible(
+                target_m, np.concatenate([duties, keep_off]), self.zone.edges
+            )
+            if position_m is None and len(others) > _CROWD:
+                return self._lattice_position(start, duties, apart_m, but)
+        return position_m
 
-    def _lattice_spot(
+    def _lattice_position(
         self, near_m: Floats, duties: Floats, apart_m: float, but: set[int]
     ) -> Floats | None:
         """In a big crowd, the nearest free point of a hexagonal lattice."""
@@ -191,24 +194,26 @@ class StationLayout:
         half_m = 4 * apart_m
         while True:
             half_m *= 2
-            spots = hex_lattice(near_m - half_m, near_m + half_m, apart_m * (1 + 100 * SAFE))
+            positions_m = hex_lattice(near_m - half_m, near_m + half_m, apart_m * (1 + 100 * SAFE))
             for x, y, radius_m in duties:
-                spots = spots[np.hypot(spots[:, 0] - x, spots[:, 1] - y) <= radius_m]
+                positions_m = positions_m[
+                    np.hypot(positions_m[:, 0] - x, positions_m[:, 1] - y) <= radius_m
+                ]
             nearby = others[np.abs(others - near_m).max(axis=1) < half_m + 3 * apart_m]
-            free = np.concatenate([self.zone.allows(spots), np.zeros(len(nearby), bool)])
-            for taken in close_pairs(np.concatenate([spots, nearby]), apart_m):
+            free = np.concatenate([self.zone.allows(positions_m), np.zeros(len(nearby), bool)])
+            for taken in close_pairs(np.concatenate([positions_m, nearby]), apart_m):
                 free[taken] = False
-            spots = spots[free[: len(spots)]]
-            if len(spots):
-                return np.asarray(spots[np.hypot(*(spots - near_m).T).argmin()])
+            positions_m = positions_m[free[: len(positions_m)]]
+            if len(positions_m):
+                return np.asarray(positions_m[np.hypot(*(positions_m - near_m).T).argmin()])
             if half_m > farthest_m:
                 return None
 
     def _square(self, x: float, y: float) -> tuple[int, int]:
         return math.floor(x / self._side_m), math.floor(y / self._side_m)
 
-    def _round_about(self, spot_m: Floats) -> list[int]:
-        column, row = self._square(*spot_m.tolist())
+    def _round_about(self, position_m: Floats) -> list[int]:
+        column, row = self._square(*position_m.tolist())
         return [
             station
             for i in (column - 1, column, column + 1)
@@ -232,7 +237,7 @@ def hex_lattice(low_m: Floats, high_m: Floats, pitch_m: float) -> Floats:
     return np.asarray(np.column_stack([(column + row % 2 / 2).ravel(), row.ravel()]) * step)
 
 
-def room_of(problem: Problem) -> float:
+def capacity_of(problem: Problem) -> float:
     """The capacity, and a hair more so that three times 0.1 fits in 0.3."""
     return (problem.capacity or math.inf) * (1 + 1e-14)
 

@@ -1,4 +1,4 @@
-"""Backhaul among zones: which ground a chain of relays can reach, and by what way.
+"""Backhaul among zones: which ground a chain of relays can reach, and by what route.
 
 A link may cross a zone; only the relays may not stand in one.
 """
@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import MbsplanError
 from mbsplan.placement.adjust.station_layout import LOOSE, SAFE
 from mbsplan.placement.geometry.close_pairs import close_pairs
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.problem import Backhaul, Problem
 
 _SAMPLES_PER_HOP = 8
+"""Relay candidates in a hop's length, so that a hop loses about an eighth of its range."""
 
 
 def hops_for(length_m: float, first_m: float, range_m: float) -> int:
@@ -76,57 +76,60 @@ class Detours:
         ]
         return np.asarray(shapely.get_coordinates(np.concatenate(points)))
 
-    def route(self, start_m: Floats, goal_m: Floats | None) -> tuple[Floats, int | None]:
-        """Relays from a station to the goal or a site, whichever takes fewer; and which site."""
+    def find_route(
+        self, start_m: Floats, goal_m: Floats | None
+    ) -> tuple[Floats, int | None] | None:
+        """Relays from a station to the goal or a site, whichever takes fewer; and which site.
+
+        None if the zones leave no route.
+        """
         sites_m = self.backhaul.sites_m
         ends_m = sites_m if goal_m is None else np.vstack([sites_m, goal_m])
         span_m = np.hypot(*(ends_m - start_m).T).min() + 2 * self.backhaul.range_m
         for window_m in (1.5 * span_m, 5 * span_m, math.inf):
-            spots_m = self._stepping_stones(start_m, ends_m, window_m)
-            if found := self._fewest_hops(spots_m, ends_m):
+            positions_m = self._relay_candidates(start_m, ends_m, window_m)
+            if found := self._fewest_hops(positions_m, ends_m):
                 path_m, end = found
                 is_site = end < len(sites_m)
                 last_m = self.backhaul.site_range_m if is_site else self.backhaul.range_m
-                relays_m = self._taut(np.vstack([ends_m[end], path_m]), last_m)
+                relays_m = self._straightened(np.vstack([ends_m[end], path_m]), last_m)
                 return relays_m[::-1], end if is_site else None
-        raise MbsplanError(
-            "found no way for relays round the no-fly zones; raise --backhaul-range or add a --home"
-        )
+        return None
 
-    def _stepping_stones(self, start_m: Floats, ends_m: Floats, window_m: float) -> Floats:
-        """The start, then spots on the rims and on lines from it to each end and each gate."""
+    def _relay_candidates(self, start_m: Floats, ends_m: Floats, window_m: float) -> Floats:
+        """The start, then positions on the rims and on lines from it to each end and each gate."""
         pitch_m = self.backhaul.range_m / _SAMPLES_PER_HOP
         targets_m = np.vstack([ends_m, self._gates_m])
         targets_m = targets_m[np.hypot(*(targets_m - start_m).T) <= window_m]
         lines = [straight(start_m, target, pitch_m, pitch_m) for target in targets_m]
-        spots_m = np.vstack([self._rim_m, *lines])
-        spots_m = spots_m[np.hypot(*(spots_m - start_m).T) <= window_m]
-        spots_m = spots_m[self._zone.allows(spots_m)]
-        squares = np.floor(spots_m / pitch_m) @ [1, 1j]
-        spots_m = spots_m[np.unique(squares, return_index=True)[1]]
-        return np.vstack([start_m, targets_m[self._zone.allows(targets_m)], spots_m])
+        positions_m = np.vstack([self._rim_m, *lines])
+        positions_m = positions_m[np.hypot(*(positions_m - start_m).T) <= window_m]
+        positions_m = positions_m[self._zone.allows(positions_m)]
+        squares = np.floor(positions_m / pitch_m) @ [1, 1j]
+        positions_m = positions_m[np.unique(squares, return_index=True)[1]]
+        return np.vstack([start_m, targets_m[self._zone.allows(targets_m)], positions_m])
 
-    def _fewest_hops(self, spots_m: Floats, ends_m: Floats) -> tuple[Floats, int] | None:
-        """The spots from next to an end back to the first spot, and that end."""
+    def _fewest_hops(self, positions_m: Floats, ends_m: Floats) -> tuple[Floats, int] | None:
+        """The positions from next to an end back to the first position, and that end."""
         from scipy.sparse.csgraph import dijkstra
 
         backhaul = self.backhaul
-        graph = _graph(*close_pairs(spots_m, backhaul.range_m), len(spots_m))
+        graph = _graph(*close_pairs(positions_m, backhaul.range_m), len(positions_m))
         hops, before = dijkstra(graph, False, 0, return_predecessors=True, unweighted=True)
         last_m = np.full(len(ends_m), backhaul.range_m)
         last_m[: len(backhaul.sites_m)] = backhaul.site_range_m
-        in_range = np.linalg.norm(ends_m[:, None] - spots_m, axis=2) <= last_m[:, None]
+        in_range = np.linalg.norm(ends_m[:, None] - positions_m, axis=2) <= last_m[:, None]
         cost = np.where(in_range, hops, np.inf)
-        end, spot = np.unravel_index(cost.argmin(), cost.shape)
-        if cost[end, spot] == np.inf:
+        end, position_m = np.unravel_index(cost.argmin(), cost.shape)
+        if cost[end, position_m] == np.inf:
             return None
-        path = [int(spot)]
+        path = [int(position_m)]
         while path[-1]:
             path.append(before[path[-1]])
-        return spots_m[path], int(end)
+        return positions_m[path], int(end)
 
-    def _taut(self, path_m: Floats, first_m: float) -> Floats:
-        """The path's inner spots, with each stretch straightened where that saves a relay."""
+    def _straightened(self, path_m: Floats, first_m: float) -> Floats:
+        """The path's inner positions, with each stretch straightened where that saves a relay."""
         range_m = self.backhaul.range_m
         relays, at = [], 0
         while at < len(path_m) - 1:

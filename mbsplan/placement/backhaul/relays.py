@@ -14,15 +14,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import MbsplanError
 from mbsplan.placement.adjust.station_layout import StationLayout
 from mbsplan.placement.backhaul.detour import Detours, hops_for, straight
 from mbsplan.placement.backhaul.shorten_links import excess_m, pull
 from mbsplan.placement.backhaul.spanning_tree import prune, span, uplinks
 from mbsplan.placement.effort import Deadline
-from mbsplan.placement.problem import Backhaul
+from mbsplan.placement.problem import Backhaul, Infeasible
 
 _MOST_RELAYS = 200_000
+"""Far above any fleet: more means a mistyped site or range, and would fill the memory."""
 
 
 @dataclass
@@ -32,29 +32,34 @@ class Linker:
     detours: Detours | None
     deadline: Deadline
     effort: int
-    """How many spots may be looked for."""
+    """How many positions may be looked for."""
     settled: Collection[int] = ()
     allowance_m: float = math.inf
     """Saving a relay is worth moving the ``settled`` stations by this much."""
 
-    def connect(self) -> None:
-        """Leave the layout as a tree of single hops."""
+    def connect(self) -> Infeasible | None:
+        """Leave the layout as a tree of single hops, or say why that fails."""
         layout = self.layout
         self._span()
         for link in list(layout.hops):
             layout.link(*link, self._hops_for(*link))
         if (relays := sum(layout.hops.values()) - len(layout.hops)) > _MOST_RELAYS:
-            raise MbsplanError(
+            return Infeasible(
                 f"linking every station would take about {relays:,} relays; "
                 "raise --backhaul-range, or check that --home is near the terminals"
             )
         self._shorten_all()
         while self._share_all():
             self._shorten_all()
-        self._lay()
+        if not self._lay():
+            return Infeasible(
+                "found no route for relays round the no-fly zones; "
+                "raise --backhaul-range or add a --home"
+            )
         self._span()
         while self._spare_all():
             self._span()
+        return None
 
     @property
     def _may_go_on(self) -> bool:
@@ -120,9 +125,9 @@ class Linker:
         layout, ends = self.layout, (node, a, b)
         before = layout.hops_of(node, a), layout.hops_of(node, b)
         (fork,) = layout.add(_fermat_point(np.array([layout.position(end) for end in ends]))[None])
-        spot = layout.spot(fork, layout.centers_m[fork], layout.problem.spacing_m)
-        if spot is not None:
-            layout.move(fork, spot)
+        position_m = layout.nearest_position(fork, layout.centers_m[fork], layout.problem.spacing_m)
+        if position_m is not None:
+            layout.move(fork, position_m)
             layout.unlink(node, a)
             layout.unlink(node, b)
             range_m = self.backhaul.range_m
@@ -140,8 +145,8 @@ class Linker:
         layout.remove(fork)
         return False
 
-    def _lay(self) -> None:
-        """Put relays along each link that is longer than a hop, or round the zone in its way."""
+    def _lay(self) -> bool:
+        """Put relays along each link that is longer than a hop, or round the zones, if possible."""
         layout, chains = self.layout, []
         for station, parent in uplinks(layout).items():
             if layout.hops_of(station, parent) > 1:
@@ -149,10 +154,14 @@ class Linker:
                 first_m = self._first_m(station, parent)
                 relays_m = straight(there_m, here_m, first_m, self.backhaul.range_m)
                 if self.detours and not layout.zone.allows(relays_m).all():
-                    relays_m = self.detours.route(here_m, there_m if parent >= 0 else None)[0]
+                    route = self.detours.find_route(here_m, there_m if parent >= 0 else None)
+                    if route is None:
+                        return False
+                    relays_m = route[0]
                 chains.append(relays_m)
         if chains:
             layout.add(np.concatenate(chains))
+        return True
 
     def _spare_all(self) -> bool:
         """Try the network without each relay in turn, the one with the shortest links first."""

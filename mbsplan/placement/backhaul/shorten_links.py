@@ -10,7 +10,9 @@ from mbsplan.arrays import Floats
 from mbsplan.placement.adjust.station_layout import LOOSE, StationLayout
 
 _ROUNDS = 60
+"""Pulls after which the links are taken to be stuck. Tuned."""
 _OVERSHOOT = 1.3
+"""Each pull goes this much further than needed, which converges sooner. Tuned."""
 
 
 def pull(
@@ -47,24 +49,33 @@ def _relax(
 ) -> bool:
     apart_m, rounds = layout.problem.spacing_m, 0
 
-    def move(station: int, spot: Floats | None) -> bool:
-        if spot is not None:
+    def move(station: int, position_m: Floats | None) -> bool:
+        if position_m is not None:
             starts.setdefault(station, layout.centers_m[station].copy())
-            layout.move(station, spot)
-        return spot is not None
+            layout.move(station, position_m)
+        return position_m is not None
 
     while queue:
         link = queue.popleft()
         if (before_m := excess_m(layout, *link)) <= 0:
             continue
         ends = [node for node in link if node >= 0 and node not in fixed]
-        if any(move(end, layout.spot(end, layout.centers_m[end], apart_m)) for end in ends):
+        if any(
+            move(end, layout.nearest_position(end, layout.centers_m[end], apart_m)) for end in ends
+        ):
             continue
         for share, end in zip((0.5, 1.0)[-len(ends) :], ends, strict=False):
             other = sum(link) - end
-            way = layout.position(other) - layout.centers_m[end]
-            step = min(1.0, _OVERSHOOT * share * max(excess_m(layout, *link), 0) / math.hypot(*way))
-            move(end, layout.spot(end, layout.centers_m[end] + step * way, apart_m, linked=False))
+            offset_m = layout.position(other) - layout.centers_m[end]
+            step = min(
+                1.0, _OVERSHOOT * share * max(excess_m(layout, *link), 0) / math.hypot(*offset_m)
+            )
+            move(
+                end,
+                layout.nearest_position(
+                    end, layout.centers_m[end] + step * offset_m, apart_m, linked=False
+                ),
+            )
             queue += [(end, neighbour) for neighbour in sorted(layout.links[end])]
         rounds += 1
         if rounds == _ROUNDS or excess_m(layout, *link) > 0.97 * before_m:

@@ -9,6 +9,7 @@ from mbsplan.placement.adjust.station_layout import StationLayout
 from mbsplan.placement.problem import Backhaul
 
 _ALL_PAIRS_UP_TO = 100
+"""For so few stations, all pairs are quicker than a triangulation."""
 
 
 def spanning_tree(centers_m: Floats, backhaul: Backhaul) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""The spots at which a UAV may be seated, and the terminals that each covers."""
+"""The candidate positions for a UAV, and the terminals that each covers."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ def maximal_count(points_m: Floats, radius_m: float) -> float:
     return len(points_m) * max(0.5, crowding(build_tree(points_m), radius_m) / 12)
 
 
-def maximal_spots(points_m: Floats, radius_m: float, zone: KeepOut, rim: Floats) -> Floats:
-    """Spots such that whatever one allowed disk covers, the disk at one of these covers too.
+def maximal_positions(points_m: Floats, radius_m: float, zone: KeepOut, rim: Floats) -> Floats:
+    """Positions such that whatever one allowed disk covers, the disk at one of these covers too.
 
     The centres that cover a set form a convex region. If the region is partly allowed, it holds
     an allowed maximal disk's centre or meets the rim, and along the rim a disk covers most
@@ -85,7 +85,7 @@ def thinned(points_m: Floats, radius_m: float, order: Ints, most_disks: float) -
 
 
 def scattered(centers_m: Floats, count: int, radius_m: float, rng: np.random.Generator) -> Floats:
-    """Random spots round the centres, at distances from a hundredth of the radius to all of it."""
+    """Random positions round the centres, from a hundredth of the radius away to all of it."""
     angle = rng.uniform(0, 2 * math.pi, count)
     offset = radius_m * 0.01 ** rng.random(count) * np.array([np.cos(angle), np.sin(angle)])
     return np.asarray(centers_m[rng.integers(len(centers_m), size=count)] + offset.T)

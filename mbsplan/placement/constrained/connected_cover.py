@@ -5,82 +5,103 @@ from __future__ import annotations
 import numpy as np
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import MbsplanError
-from mbsplan.placement.adjust.station_layout import LOOSE, SAFE, room_of
+from mbsplan.placement.adjust.station_layout import LOOSE, SAFE, capacity_of
 from mbsplan.placement.backhaul.detour import straight
 from mbsplan.placement.constrained.bounds import count_bound
 from mbsplan.placement.constrained.context import Cells, SearchContext
 from mbsplan.placement.constrained.fleet_search import MOST_LINKED, FleetSearch
+from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.min_stations import shrink
-from mbsplan.placement.constrained.solutions import cells_of, offer
+from mbsplan.placement.constrained.solutions import cells_of, repair_and_update
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.maximal_disks import Disks
 from mbsplan.placement.problem import Backhaul, Placement
 
 _ROUNDS = 6
 _ROUND_WORK = 4e7
+"""Tuned with ``_ROUNDS`` so that a search with no time limit ends in a few seconds."""
 _MOST_RELINKED = 1000
-_SPOTS_PER_STATION = 60
+"""Linking a larger network anew takes seconds, so only a time limit pays for it."""
+_POSITIONS_PER_STATION = 60
+"""Random candidates at a hop's length from each station: about one in six degrees."""
 _GROWTH_ENTRIES = 700_000
+"""The table that ``grow`` multiplies at every step: about a millisecond's work."""
 
 
-def _inward(job: SearchContext, nodes_m: Floats, most: int) -> Floats:
-    """For some terminals, the nearest among them, the spot in range that is nearest a node."""
+def _inward(context: SearchContext, nodes_m: Floats, most: int) -> Floats:
+    """For some terminals, the nearest among them, the position in range that is nearest a node."""
     from scipy.spatial import KDTree
 
-    points_m, radius_m = job.problem.points_m, job.problem.radius_m
+    points_m, radius_m = context.problem.points_m, context.problem.radius_m
     distance_m, node = KDTree(nodes_m).query(points_m)
     rows = np.argsort(distance_m, kind="stable")[:: len(points_m) // most + 1]
     share = radius_m / distance_m[rows, None].clip(radius_m)
-    spots_m = points_m[rows] + share * (nodes_m[node[rows]] - points_m[rows])
-    return np.asarray(spots_m[job.zone.allows(spots_m)])
+    positions_m = points_m[rows] + share * (nodes_m[node[rows]] - points_m[rows])
+    return np.asarray(positions_m[context.zone.allows(positions_m)])
 
 
-def growth_disks(job: SearchContext, backhaul: Backhaul, centers_m: Floats) -> Disks:
+def growth_disks(context: SearchContext, backhaul: Backhaul, centers_m: Floats) -> Disks:
     """Few enough candidates that ``grow`` can weigh them all at every step."""
-    spots_m = linked_spots(job, backhaul, centers_m)
-    stride = int(len(spots_m) * (job.disk_size + 10) / _GROWTH_ENTRIES) + 1
-    return job.disks(_inward(job, backhaul.sites_m, 50), spots_m[::stride])
+    positions_m = linked_positions(context, backhaul, centers_m)
+    stride = int(len(positions_m) * (context.disk_size + 10) / _GROWTH_ENTRIES) + 1
+    return context.disks(_inward(context, backhaul.sites_m, 50), positions_m[::stride])
 
 
-def linked_spots(job: SearchContext, backhaul: Backhaul, centers_m: Floats) -> Floats:
+def linked_positions(context: SearchContext, backhaul: Backhaul, centers_m: Floats) -> Floats:
     """The usual candidates, and others that give up terminals in order to be nearer a link."""
-    most, nodes_m = job.most_disks // 4, np.concatenate([backhaul.sites_m, centers_m])
-    count = min(most, _SPOTS_PER_STATION * len(nodes_m))
-    node, angle = job.rng.integers(len(nodes_m), size=count), job.rng.uniform(0, 2 * np.pi, count)
+    most, nodes_m = context.most_disks // 4, np.concatenate([backhaul.sites_m, centers_m])
+    count = min(most, _POSITIONS_PER_STATION * len(nodes_m))
+    node, angle = (
+        context.rng.integers(len(nodes_m), size=count),
+        context.rng.uniform(0, 2 * np.pi, count),
+    )
     hop_m = np.where(node < len(backhaul.sites_m), backhaul.site_range_m, backhaul.range_m)
     ring_m = nodes_m[node] + (hop_m * (1 - SAFE) * np.array([np.cos(angle), np.sin(angle)])).T
-    extra_m = np.concatenate([backhaul.sites_m, ring_m, job.scattered(centers_m, count)])
+    extra_m = np.concatenate([backhaul.sites_m, ring_m, context.scattered(centers_m, count)])
     return np.concatenate(
-        [job.spots(centers_m), _inward(job, nodes_m, most), extra_m[job.zone.allows(extra_m)]]
+        [
+            context.positions(centers_m),
+            _inward(context, nodes_m, most),
+            extra_m[context.zone.allows(extra_m)],
+        ]
     )
 
 
 def improve_network(
-    job: SearchContext, backhaul: Backhaul, draft: Placement, deadline: Deadline
+    context: SearchContext,
+    incumbent: Incumbent,
+    backhaul: Backhaul,
+    solution: Placement,
+    deadline: Deadline,
 ) -> None:
-    """Try to serve everyone with fewer UAVs than this draft, which does."""
-    floor = count_bound(job)
-    for _ in job.rounds(_ROUNDS, deadline, "fewest relays"):
-        cells, count = cells_of(draft), len(draft.centers_m)
+    """Try to serve everyone with fewer UAVs than this solution, which does."""
+    floor = count_bound(context, incumbent)
+    for _ in context.rounds(_ROUNDS, deadline, "fewest relays"):
+        cells, count = cells_of(solution), len(solution.centers_m)
         if count <= floor or (count > _MOST_RELINKED and not deadline.limited):
             return
         if count <= MOST_LINKED:
-            spots_m = linked_spots(job, backhaul, draft.centers_m)
-            search = FleetSearch.from_spots(job, *cells, spots_m, linked=True)
-            shrink(search, floor, job.effort * _ROUND_WORK, deadline)
+            positions_m = linked_positions(context, backhaul, solution.centers_m)
+            search = FleetSearch.from_positions(context, *cells, positions_m, linked=True)
+            shrink(search, floor, context.effort * _ROUND_WORK, deadline)
             cells = search.stations()
-        found = offer(job, cells)
+        found = repair_and_update(context, incumbent, cells)
         if found and found.assignment.min() >= 0 and len(found.centers_m) <= count:
-            draft = found
-        if MOST_LINKED < count == len(draft.centers_m):
+            solution = found
+        if MOST_LINKED < count == len(solution.centers_m):
             return
 
 
 def grow(
-    job: SearchContext, backhaul: Backhaul, disks: Disks, start: Cells, most: int, thrift: float
+    context: SearchContext,
+    backhaul: Backhaul,
+    disks: Disks,
+    start: Cells,
+    *,
+    most: int,
+    thrift: float,
 ) -> Cells:
-    """Add, again and again, the cell with the greatest ``worth / (its UAVs) ** thrift``.
+    """Add, again and again, the cell with the greatest ``value / (its UAVs) ** thrift``.
 
     Each comes after the relays that lead to it, so every leading part of the result is linked.
     """
@@ -88,7 +109,11 @@ def grow(
 
     shape = len(disks), disks.point_count
     holds = csr_array((np.ones(len(disks.members)), disks.members, disks.starts), shape)
-    centers_m, owners, room = list(start.centers_m), np.array(start.owners), room_of(job.problem)
+    centers_m, assignment, capacity = (
+        list(start.centers_m),
+        np.array(start.assignment),
+        capacity_of(context.problem),
+    )
     beyond_m, source_m = np.full(len(disks), np.inf), np.zeros((len(disks), 3))
     usable = np.ones(len(disks), bool)
 
@@ -102,27 +127,27 @@ def grow(
     extend(start.centers_m, backhaul.range_m)
     for _ in range(MOST_LINKED):
         uavs = 1 + np.ceil(beyond_m.clip(0) / backhaul.range_m)
-        gain = holds @ (job.worth * (owners < 0)) * usable * (uavs <= most - len(centers_m))
-        if room < np.inf:
-            gain /= (holds @ (job.weights * (owners < 0)) / room).clip(1)
-        seat = int((gain / uavs**thrift).argmax())
-        if gain[seat] <= 0:
+        gain = holds @ (context.value * (assignment < 0)) * usable * (uavs <= most - len(centers_m))
+        if capacity < np.inf:
+            gain /= (holds @ (context.weights * (assignment < 0)) / capacity).clip(1)
+        candidate = int((gain / uavs**thrift).argmax())
+        if gain[candidate] <= 0:
             break
-        spot_m, source = disks.centers[seat], source_m[seat]
-        relays_m = straight(source[:2], spot_m, source[2], backhaul.range_m)
-        if job.detours and not job.zone.allows(relays_m).all():
-            try:
-                goal_m = source[:2] if job.zone.allows(source[None, :2])[0] else None
-                relays_m = job.detours.route(spot_m, goal_m)[0]
-            except MbsplanError:
-                usable[seat] = False
-        if not usable[seat] or len(centers_m) + len(relays_m) >= most:
-            usable[seat] = False
+        position_m, source = disks.centers[candidate], source_m[candidate]
+        relays_m = straight(source[:2], position_m, source[2], backhaul.range_m)
+        if context.detours and not context.zone.allows(relays_m).all():
+            goal_m = source[:2] if context.zone.allows(source[None, :2])[0] else None
+            if (route := context.detours.find_route(position_m, goal_m)) is None:
+                usable[candidate] = False
+            else:
+                relays_m = route[0]
+        if not usable[candidate] or len(centers_m) + len(relays_m) >= most:
+            usable[candidate] = False
             continue
-        rows = disks.members[disks.starts[seat] : disks.starts[seat + 1]]
-        rows = rows[owners[rows] < 0]
-        rows = rows[np.argsort(-job.weights[rows], kind="stable")]
-        centers_m += [*relays_m, spot_m]
-        owners[rows[np.cumsum(job.weights[rows]) <= room]] = len(centers_m) - 1
-        extend(np.vstack([relays_m[:: len(relays_m) // 50 + 1], spot_m]), backhaul.range_m)
-    return Cells(np.array(centers_m).reshape(-1, 2), owners)
+        rows = disks.members[disks.starts[candidate] : disks.starts[candidate + 1]]
+        rows = rows[assignment[rows] < 0]
+        rows = rows[np.argsort(-context.weights[rows], kind="stable")]
+        centers_m += [*relays_m, position_m]
+        assignment[rows[np.cumsum(context.weights[rows]) <= capacity]] = len(centers_m) - 1
+        extend(np.vstack([relays_m[:: len(relays_m) // 50 + 1], position_m]), backhaul.range_m)
+    return Cells(np.array(centers_m).reshape(-1, 2), assignment)

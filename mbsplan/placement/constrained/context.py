@@ -1,12 +1,12 @@
-"""What every stage of a limited placement shares: the problem, its disks and its budget."""
+"""What every stage of a constrained placement reads: the problem, candidates and deadline."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,18 +23,21 @@ from mbsplan.placement.problem import Placement, Problem
 from mbsplan.progress import Progress
 
 _MOST_ENTRIES = 2_000_000
+"""Terminals summed over all candidates: a table that is listed in well under a second."""
 _MOST_DISKS = 400_000
-_MOST_SEATED_ENTRIES = 30_000_000
+"""Caps the candidates where each holds few terminals, so that the entries do not."""
+_MOST_SEARCH_ENTRIES = 30_000_000
+"""UAVs times terminals in a disk: some hundreds of megabytes of search state."""
 
 
 class Cells(NamedTuple):
     """Stations and whom they serve, not yet spaced apart or linked."""
 
     centers_m: Floats
-    owners: Ints
+    assignment: Ints
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class SearchContext:
     problem: Problem
     """Holds only terminals that some UAV could serve."""
@@ -46,23 +49,17 @@ class SearchContext:
     deadline: Deadline
     progress: Progress
     plain: Placement
-    """The method's cover, which knows of no limit."""
-    cells: Cells | None = None
-    """The fewest cells so far that serve everyone within the capacity and the zones."""
-    cell_bound: int = 1
-    """No such cells are fewer."""
-    weight_bound: float = np.inf
-    """The fleet serves no more than this."""
-    full: Placement | None = None
-    """A placement that serves everyone, though perhaps with more UAVs than the fleet has."""
-    fresh: Placement | None = None
-    """The best placement that takes no account of an earlier plan, once its search has ended."""
-    best: Placement | None = None
-    """The best placement so far that keeps every limit."""
+    """The method's cover, which knows of no constraint."""
+
+    def replaced(self, **changes: Any) -> SearchContext:
+        """A copy that keeps the cached values, so the terminals and the zones must not change."""
+        copy = replace(self, **changes)
+        vars(copy).update(vars(self) | changes)
+        return copy
 
     @property
     def searches(self) -> bool:
-        """The paper's schemes are only mended to keep the limits."""
+        """The paper's schemes are only repaired to meet the constraints."""
         return self.method in ("best", "exact")
 
     def rounds(self, count: int, deadline: Deadline, status: str) -> Iterator[int]:
@@ -73,9 +70,9 @@ class SearchContext:
             self.progress(f"{status}, round {number + 1}")
             yield number
 
-    def can_seat(self, count: int) -> bool:
+    def fits_in_memory(self, count: int) -> bool:
         """Whether a search of so many UAVs fits in memory."""
-        return count * self.disk_size <= _MOST_SEATED_ENTRIES
+        return count * self.disk_size <= _MOST_SEARCH_ENTRIES
 
     @cached_property
     def tree(self) -> Tree:
@@ -88,17 +85,11 @@ class SearchContext:
     def weight(self, assignment: Ints) -> float:
         return float(self.weights[assignment >= 0].sum())
 
-    def is_most(self, assignment: Ints) -> bool:
-        """Whether the fleet is proven unable to serve more weight."""
-        lightest = self.weights[self.weights > 0].min(initial=np.inf)
-        gap = self.weight_bound - self.weight(assignment)
-        return bool(gap <= min(1e-12 * self.weight(assignment), lightest / 2))
-
     @cached_property
-    def worth(self) -> Floats:
+    def value(self) -> Floats:
         """Each terminal's weight in units of the mean, as a short fleet's search values it.
 
-        A trifle more makes weightless terminals worth serving, and has heavy ones taken first.
+        A trifle more makes weightless terminals count, and has heavy ones taken first.
         """
         if not self.weights.any():
             return np.ones(len(self.weights))
@@ -134,36 +125,36 @@ class SearchContext:
         return np.column_stack([points.real, points.imag])
 
     @cached_property
-    def _all_spots_m(self) -> Floats:
-        return self._spots_of(self.distinct_m)
+    def _all_positions_m(self) -> Floats:
+        return self._positions_of(self.distinct_m)
 
-    def _spots_of(self, points_m: Floats) -> Floats:
-        return candidate_positions.maximal_spots(
+    def _positions_of(self, points_m: Floats) -> Floats:
+        return candidate_positions.maximal_positions(
             points_m, self.reach.build_m, self.zone, self.zone.edges
         )
 
-    def spots(self, near_m: Floats) -> Floats:
+    def positions(self, near_m: Floats) -> Floats:
         """All maximal disks or, on dense input, those of a sample and some round ``near_m``."""
         if not self.searches:
             return self.plain.centers_m[self.zone.allows(self.plain.centers_m)]
         if not self.is_dense:
-            return self._all_spots_m
+            return self._all_positions_m
         order = self.rng.permutation(len(self.weights))
         few = candidate_positions.thinned(
             self.problem.points_m, self.reach.build_m, order, self.most_disks / 2
         )
-        spots = self._spots_of(few)
-        spots = spots[:: len(spots) // self.most_disks + 1]
-        return np.concatenate([spots, self.scattered(near_m, self.most_disks // 2)])
+        positions_m = self._positions_of(few)
+        positions_m = positions_m[:: len(positions_m) // self.most_disks + 1]
+        return np.concatenate([positions_m, self.scattered(near_m, self.most_disks // 2)])
 
     def scattered(self, near_m: Floats, count: int) -> Floats:
         if not len(near_m):
             return near_m
-        spots = candidate_positions.scattered(near_m, count, self.problem.radius_m, self.rng)
-        return spots[self.zone.allows(spots)]
+        positions_m = candidate_positions.scattered(near_m, count, self.problem.radius_m, self.rng)
+        return positions_m[self.zone.allows(positions_m)]
 
     def disks(self, first_m: Floats, others_m: Floats) -> Disks:
-        """Candidates at these spots, the first in their order, and more if anyone has none."""
+        """Candidates at these positions, the first in their order, and more if anyone has none."""
         centers_m = np.concatenate([first_m, others_m])
         disks = candidate_positions.disks_at(self.tree, centers_m, self.reach.test_m)
         bare = np.flatnonzero(np.bincount(disks.members, minlength=disks.point_count) == 0)

@@ -1,4 +1,4 @@
-"""A fleet seated on candidate disks, and what can be done to it."""
+"""Local search over a fleet whose UAVs stand on candidate disks."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
-from mbsplan.placement.adjust.station_layout import LOOSE, groups, room_of
+from mbsplan.placement.adjust.station_layout import LOOSE, capacity_of, groups
 from mbsplan.placement.constrained.context import Cells, SearchContext
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.enclosing_circle import enclosing_circles
 from mbsplan.placement.geometry.kdtree import writable
 from mbsplan.placement.geometry.maximal_disks import Disks
-from mbsplan.placement.geometry.nearest_feasible import circles_round, nearest_spot
+from mbsplan.placement.geometry.nearest_feasible import circles_round, nearest_feasible
 from mbsplan.placement.setcover import search_state as st
 from mbsplan.placement.setcover.relocation import (
     CandidateArrays,
@@ -29,47 +29,55 @@ MOST_LINKED = 250
 """The largest fleet whose links are checked at every move."""
 
 _WORK_PER_CALL = 3_000_000
+"""Some milliseconds, after which the deadline and Ctrl-C are looked at."""
 _ENTRIES_PER_MOVE = 4000
+"""A move samples as many candidates as hold this many terminals in all. Tuned."""
 _COOLING_STAGES = 8
+"""The temperature falls to zero in this many equal steps. Tuned."""
 _LOAD_STEPS = 2.0**50
+"""Loads are multiples of one over this, so that a double adds them exactly."""
 
 Snapshot = tuple[Ints, Ints, Floats, int]
 
 
 class FleetSearch:
-    """UAV k starts on candidate k, for the first ``seated``, with ``owners`` as far as they fit.
+    """UAV k starts on candidate k for k < ``placed``, with as much of ``assignment`` as fits.
 
     Effort is counted in work, about one table entry each, so that results repeat.
     """
 
     def __init__(
         self,
-        job: SearchContext,
+        context: SearchContext,
         disks: Disks,
-        seated: int,
-        owners: Ints | None = None,
+        placed: int,
+        assignment: Ints | None = None,
         *,
         linked: bool = False,
         value: Floats | None = None,
     ) -> None:
-        self.job, self.disks, problem = job, disks, job.problem
+        self.context, self.disks, problem = context, disks, context.problem
         count = disks.point_count
         # Loads are whole steps of the capacity, so that adding and removing them never drifts.
-        load = np.floor(job.weights / room_of(problem) * _LOAD_STEPS) / _LOAD_STEPS
+        load = np.floor(context.weights / capacity_of(problem) * _LOAD_STEPS) / _LOAD_STEPS
         overlaps = min(64, max(8, 4_000_000 // count)) if problem.capacity else 10
+        uav, amount = _unused_uavs(max(placed, 1))
         self.state = st.State(
-            disks.starts,
-            disks.members,
-            load,
-            1 + load if value is None else value.copy(),
-            np.zeros((count, st.OVER + 1 + overlaps), np.int64),
-            *_empty_slots(max(seated, 1)),
-            np.array([count, 0, 0, job.rng.integers(1, 2**31 - 1), 4]),
-            np.zeros(3),
+            start=disks.starts,
+            members=disks.members,
+            load=load,
+            value=1 + load if value is None else value.copy(),
+            terminal=np.zeros((count, st.OVER + 1 + overlaps), np.int64),
+            uav=uav,
+            amount=amount,
+            tally=np.array([count, 0, 0, context.rng.integers(1, 2**31 - 1), 4]),
+            sums=np.zeros(3),
         )
         st.clear(self.state)
-        self.seats[:seated] = np.arange(seated)
-        st.hand_all(self.state, np.full(count, -1) if owners is None else np.array(owners))
+        self.candidates[:placed] = np.arange(placed)
+        st.assign_all(
+            self.state, np.full(count, -1) if assignment is None else np.array(assignment)
+        )
 
         self._at_site, hop_m = np.zeros(len(disks), bool), 0.0
         if linked and (backhaul := problem.backhaul):
@@ -77,53 +85,59 @@ class FleetSearch:
             for site in backhaul.sites_m:
                 distance_m = np.hypot(*(disks.centers - site).T)
                 self._at_site |= distance_m <= backhaul.site_range_m * LOOSE
-        sample = int(min(200, max(12, _ENTRIES_PER_MOVE / job.disk_size)))
-        self.rules = Rules(sample, problem.capacity is not None, hop_m, 0.0, 0.0)
-        self._lay_ground()
+        sample = int(min(200, max(12, _ENTRIES_PER_MOVE / context.disk_size)))
+        self.rules = Rules(
+            sample=sample,
+            capacitated=problem.capacity is not None,
+            hop=hop_m,
+            move_penalty=0.0,
+            move_cap=0.0,
+        )
+        self._build_arrays()
 
     @classmethod
-    def from_spots(
+    def from_positions(
         cls,
-        job: SearchContext,
+        context: SearchContext,
         centers_m: Floats,
-        owners: Ints | None,
+        assignment: Ints | None,
         others_m: Floats,
         *,
         linked: bool = False,
         value: Floats | None = None,
     ) -> FleetSearch:
-        disks = job.disks(centers_m, others_m)
-        return cls(job, disks, len(centers_m), owners, linked=linked, value=value)
+        disks = context.disks(centers_m, others_m)
+        return cls(context, disks, len(centers_m), assignment, linked=linked, value=value)
 
-    def _lay_ground(self) -> None:
-        slots = len(self.seats)
-        self._ground = CandidateArrays(
+    def _build_arrays(self) -> None:
+        uavs = len(self.candidates)
+        self._arrays = CandidateArrays(
             *self.disks.by_point,
-            self.disks.centers,
-            self._at_site,
-            np.zeros((slots, slots) if self.rules.hop else (0, 0), np.int64),
-            np.zeros(self.disks.point_count + slots, np.int64),
+            xy=self.disks.centers,
+            at_site=self._at_site,
+            parts=np.zeros((uavs, uavs) if self.rules.hop else (0, 0), np.int64),
+            record=np.zeros(self.disks.point_count + uavs, np.int64),
         )
-        self.state.slot[:, st.PARTED] = 0
+        self.state.uav[:, st.PARTED] = 0
 
     @property
-    def seats(self) -> Ints:
-        """Each slot's candidate, or -1."""
-        return self.state.slot[:, st.SEAT]
+    def candidates(self) -> Ints:
+        """Each UAV's candidate, or -1."""
+        return self.state.uav[:, st.CANDIDATE]
 
     @property
-    def owners(self) -> Ints:
-        """Each terminal's slot, or -1."""
-        return self.state.terminal[:, st.OWNER]
+    def assignment(self) -> Ints:
+        """Each terminal's UAV, or -1."""
+        return self.state.terminal[:, st.ASSIGNED]
 
     @property
-    def homes_m(self) -> Floats:
-        """Each slot's earlier station, or NaN."""
-        return self.state.amount[:, st.HOME_X : st.HOME_Y + 1]
+    def earlier_m(self) -> Floats:
+        """Each UAV's earlier station, or NaN."""
+        return self.state.amount[:, st.EARLIER_X : st.EARLIER_Y + 1]
 
     @property
     def size(self) -> int:
-        return int(np.count_nonzero(self.seats >= 0))
+        return int(np.count_nonzero(self.candidates >= 0))
 
     @property
     def unserved(self) -> int:
@@ -136,14 +150,14 @@ class FleetSearch:
     def snapshot(self) -> Snapshot:
         state = self.state
         state.tally[st.WORK] += 2000 + state.terminal.size // 4
-        return state.terminal.copy(), state.slot.copy(), state.amount.copy(), self.unserved
+        return state.terminal.copy(), state.uav.copy(), state.amount.copy(), self.unserved
 
     def restore(self, snapshot: Snapshot) -> None:
-        terminal, slot, amount, unserved = snapshot
-        state, slots = self.state, len(slot)
-        state.terminal[:], state.slot[:slots], state.amount[:slots] = terminal, slot, amount
-        state.slot[slots:], state.amount[slots:] = _empty_slots(len(state.slot) - slots)
-        state.slot[:, st.STALE] = 1
+        terminal, uav, amount, unserved = snapshot
+        state, uavs = self.state, len(uav)
+        state.terminal[:], state.uav[:uavs], state.amount[:uavs] = terminal, uav, amount
+        state.uav[uavs:], state.amount[uavs:] = _unused_uavs(len(state.uav) - uavs)
+        state.uav[:, st.STALE] = 1
         state.tally[st.UNSERVED] = unserved
         state.tally[st.MOVES] += 4
         state.tally[st.WORK] += 2000 + terminal.size // 4
@@ -151,118 +165,126 @@ class FleetSearch:
     def reset_values(self) -> None:
         """Forget which terminals proved hard to serve."""
         self.state.value[:] = 1 + self.state.load
-        self.state.slot[:, st.STALE] = 1
+        self.state.uav[:, st.STALE] = 1
 
-    def reseat(self, slot: int, seat: int) -> None:
-        st.reseat(self.state, slot, seat)
+    def relocate(self, uav: int, candidate: int) -> None:
+        st.relocate(self.state, uav, candidate)
 
-    def empty_slot(self) -> int:
-        if self.seats.min() >= 0:
-            slot, amount = _empty_slots(1 + len(self.seats) // 8)
+    def unused_uav(self) -> int:
+        if self.candidates.min() >= 0:
+            uav, amount = _unused_uavs(1 + len(self.candidates) // 8)
             self.state = self.state._replace(
-                slot=np.concatenate([self.state.slot, slot]),
+                uav=np.concatenate([self.state.uav, uav]),
                 amount=np.concatenate([self.state.amount, amount]),
             )
-            self._lay_ground()
-        return int(self.seats.argmin())
+            self._build_arrays()
+        return int(self.candidates.argmin())
 
-    def seat_greedily(self) -> Iterator[int]:
-        """Seat one UAV after another where it serves most, links aside. Yields each one's slot."""
+    def place_greedily(self) -> Iterator[int]:
+        """Place one UAV after another where it serves most, links aside. Yields each one's UAV."""
         gains, cursor = np.full(len(self.disks), np.inf), np.array([0.0, np.inf])
         empty: list[int] = []
         while self.unserved:
             if not empty:
-                self.empty_slot()
-                empty = np.flatnonzero(self.seats < 0)[::-1].tolist()
-            slot = empty.pop()
-            self.reseat(slot, st.richest(self.state, gains, cursor))
-            yield slot
+                self.unused_uav()
+                empty = np.flatnonzero(self.candidates < 0)[::-1].tolist()
+            uav = empty.pop()
+            self.relocate(uav, st.best_candidate(self.state, gains, cursor))
+            yield uav
 
     def fill_up(self, most: float = math.inf) -> list[int]:
-        """Seat UAVs until all are served or there are ``most``. Gives the new slots."""
+        """Place UAVs until all are served or there are ``most``. Gives the new UAVs."""
         wanted = min(max(0, most - self.size), self.unserved)
-        return list(itertools.islice(self.seat_greedily(), int(wanted)))
+        return list(itertools.islice(self.place_greedily(), int(wanted)))
 
     def add_one(self) -> bool:
-        """Seat one more UAV where it serves most. With links, there may be no such seat."""
-        slot = self.empty_slot()
-        st.price(self.state, slot)
-        walk(self.state, self._ground, self.rules._replace(opening=slot), self.work + 200_000)
-        return bool(self.seats[slot] >= 0)
+        """Place one more UAV where it serves most. With links, there may be no such place."""
+        uav = self.unused_uav()
+        st.update_removal_cost(self.state, uav)
+        walk(self.state, self._arrays, self.rules._replace(opening=uav), self.work + 200_000)
+        return bool(self.candidates[uav] >= 0)
 
     def drop_one(self) -> None:
-        """Ground a UAV that is little missed and that no other's link runs through."""
+        """Remove a UAV that is little missed and that no other's link runs through."""
         self.state.tally[st.WORK] += 1000
-        slot = least_missed(self.state, self._ground, self.rules, 2**62, False)
-        self.reseat(slot if slot >= 0 else int(self.seats.argmax()), -1)
+        uav = least_missed(self.state, self._arrays, self.rules, 2**62, False)
+        self.relocate(uav if uav >= 0 else int(self.candidates.argmax()), -1)
 
     def serve_all(self, work: float, deadline: Deadline) -> bool:
         """Move UAVs until nobody is unserved, or give up."""
         self._walk(self.rules, work, deadline)
         return not self.unserved
 
-    def anneal(self, work: float, hot: float, deadline: Deadline) -> None:
-        """Cool from ``hot`` to nothing, and end in the state that misses least value."""
+    def anneal(self, work: float, temperature: float, deadline: Deadline) -> None:
+        """Cool from ``temperature`` to nothing, and end in the state that misses least value."""
         state = self.state
-        state.sums[:] = state.value[self.owners < 0].sum(), 0.0, math.inf
-        keep_record(state, self._ground)
+        state.sums[:] = state.value[self.assignment < 0].sum(), 0.0, math.inf
+        keep_record(state, self._arrays)
         for stage in range(_COOLING_STAGES):
             left = _COOLING_STAGES - stage
-            rules = self.rules._replace(temperature=hot * (left - 1) / (_COOLING_STAGES - 1))
+            rules = self.rules._replace(
+                temperature=temperature * (left - 1) / (_COOLING_STAGES - 1)
+            )
             self._walk(rules, work / _COOLING_STAGES, deadline.share(1 / left))
-        keep_record(state, self._ground)
+        keep_record(state, self._arrays)
         if state.sums[st.MISSED] + state.sums[st.TRAVEL] > state.sums[st.RECORD]:
-            owners, seats = np.split(self._ground.record, [len(state.terminal)])
+            assignment, candidates = np.split(self._arrays.record, [len(state.terminal)])
             st.clear(state)
-            self.seats[:] = seats
-            st.hand_all(state, owners)
+            self.candidates[:] = candidates
+            st.assign_all(state, assignment)
 
     def _walk(self, rules: Rules, work: float, deadline: Deadline) -> None:
         end = self.work + work
         while self.unserved and self.work < end and not deadline.passed:
-            walk(self.state, self._ground, rules, int(min(end + 1, self.work + _WORK_PER_CALL)))
+            walk(self.state, self._arrays, rules, int(min(end + 1, self.work + _WORK_PER_CALL)))
 
     def stations(self) -> Cells:
-        """The seated UAVs' centres, and each terminal's index among them."""
-        seated = self.seats >= 0
-        number = np.append(np.cumsum(seated) - 1, -1)
-        return Cells(self.disks.centers[self.seats[seated]], number[self.owners])
+        """The placed UAVs' centres, and each terminal's index among them."""
+        placed = self.candidates >= 0
+        number = np.append(np.cumsum(placed) - 1, -1)
+        return Cells(self.disks.centers[self.candidates[placed]], number[self.assignment])
 
     def tidied(self) -> Cells:
         """As ``stations``, once terminals have passed to nearer UAVs."""
-        points_m, centers_m = writable(self.job.problem.points_m), self.disks.centers[self.seats]
+        points_m, centers_m = (
+            writable(self.context.problem.points_m),
+            self.disks.centers[self.candidates],
+        )
         for _ in range(3):
-            st.tidy(self.state, points_m, centers_m, self.job.reach.accept_m)
+            st.tidy(self.state, points_m, centers_m, self.context.reach.accept_m)
         return self.stations()
 
     def centred(self, rounds: int = 4) -> Cells:
         """As ``stations``, with compact cells and each centre in the middle of its own."""
-        job, seated = self.job, self.seats >= 0
-        points_m, centers_m = writable(job.problem.points_m), self.disks.centers[self.seats]
+        context, placed = self.context, self.candidates >= 0
+        points_m, centers_m = (
+            writable(context.problem.points_m),
+            self.disks.centers[self.candidates],
+        )
         before = self.snapshot()
         for remaining in range(rounds, -1, -1):
-            middles = enclosing_circles(points_m, self.owners, len(centers_m))[0]
+            middles = enclosing_circles(points_m, self.assignment, len(centers_m))[0]
             middles = np.where(np.isnan(middles), centers_m, middles)
-            if len(barred := np.flatnonzero(~job.zone.allows(middles) & seated)):
-                members = groups(self.owners, len(centers_m))
-                for slot in barred:
-                    duties = circles_round(points_m[members[slot]], job.problem.radius_m)
-                    spot = nearest_spot(middles[slot], duties, job.zone.edges)
-                    middles[slot] = centers_m[slot] if spot is None else spot
+            if len(barred := np.flatnonzero(~context.zone.allows(middles) & placed)):
+                members = groups(self.assignment, len(centers_m))
+                for uav in barred:
+                    duties = circles_round(points_m[members[uav]], context.problem.radius_m)
+                    position_m = nearest_feasible(middles[uav], duties, context.zone.edges)
+                    middles[uav] = centers_m[uav] if position_m is None else position_m
             centers_m = middles
-            hurried = job.deadline.passed and remaining < rounds - 1
+            hurried = context.deadline.passed and remaining < rounds - 1
             if hurried or not remaining:
                 break
-            if not st.tidy(self.state, points_m, centers_m, job.reach.accept_m):
+            if not st.tidy(self.state, points_m, centers_m, context.reach.accept_m):
                 break
-        owners = self.stations()[1]
+        assignment = self.stations()[1]
         self.restore(before)
-        return Cells(centers_m[seated], owners)
+        return Cells(centers_m[placed], assignment)
 
 
-def _empty_slots(count: int) -> tuple[Ints, Floats]:
-    slot, amount = np.zeros((count, st.PARTS + 1), np.int64), np.zeros((count, st.HOME_Y + 1))
-    slot[:, [st.SEAT, st.FIRST]] = -1
-    slot[:, st.STALE] = amount[:, st.ROOM] = 1
-    amount[:, st.HOME_X :] = np.nan
-    return slot, amount
+def _unused_uavs(count: int) -> tuple[Ints, Floats]:
+    uav, amount = np.zeros((count, st.PARTS + 1), np.int64), np.zeros((count, st.EARLIER_Y + 1))
+    uav[:, [st.CANDIDATE, st.FIRST]] = -1
+    uav[:, st.STALE] = amount[:, st.SPARE_CAPACITY] = 1
+    amount[:, st.EARLIER_X :] = np.nan
+    return uav, amount

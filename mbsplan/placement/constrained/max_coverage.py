@@ -6,128 +6,181 @@ import math
 
 import numpy as np
 
-from mbsplan.errors import MbsplanError
-from mbsplan.placement.constrained.bounds import Prover
-from mbsplan.placement.constrained.connected_cover import grow, growth_disks, linked_spots
+from mbsplan.placement.constrained.bounds import BoundSolver
+from mbsplan.placement.constrained.connected_cover import grow, growth_disks, linked_positions
 from mbsplan.placement.constrained.context import Cells, SearchContext
 from mbsplan.placement.constrained.fleet_search import MOST_LINKED, FleetSearch
+from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.solutions import (
     cells_of,
-    consider,
     cost,
-    offer,
-    radius_worth,
-    realise,
-    realise_any,
+    repair,
+    repair_and_update,
+    repair_each,
     trimmed,
+    update_incumbent,
+    weight_per_radius_moved,
 )
 from mbsplan.placement.effort import Deadline
-from mbsplan.placement.problem import Placement
+from mbsplan.placement.problem import Infeasible, Placement
 
 _ROUNDS = 6
 _ROUND_WORK = 6e7
+"""Tuned with ``_ROUNDS`` so that a search with no time limit ends in a few seconds."""
 _THRIFTS = (1.0, 0.5, 0.0)
+"""One greedy start for each: from counting a cell's relays in full to ignoring them."""
+_TEMPERATURE_SCALE = 0.12
+"""Times the root of a cell's terminals, which is how much a move's gain scatters. Tuned."""
+_TEMPERATURE_FACTORS = (1.0, 0.5, 1.5)
+"""Rounds take turns at these, since no one temperature suits every input."""
 
 
-def heat(job: SearchContext) -> float:
-    """The loss of worth at which annealing starts to hesitate."""
-    served = min(job.disk_size, len(job.weights) / job.cell_bound)
-    return 0.12 * math.sqrt(served)
+def initial_temperature(context: SearchContext, incumbent: Incumbent) -> float:
+    """The loss of value at which annealing starts to hesitate."""
+    served = min(context.disk_size, len(context.weights) / incumbent.cell_bound)
+    return _TEMPERATURE_SCALE * math.sqrt(served)
 
 
-def seated(job: SearchContext, cells: Cells) -> FleetSearch:
-    """A search for the most worth that starts from these cells."""
-    backhaul = job.problem.backhaul
-    spots_m = linked_spots(job, backhaul, cells[0]) if backhaul else job.spots(cells[0])
-    return FleetSearch.from_spots(job, *cells, spots_m, linked=bool(backhaul), value=job.worth)
+def value_search(context: SearchContext, cells: Cells) -> FleetSearch:
+    """A search for the most value that starts from these cells."""
+    backhaul = context.problem.backhaul
+    positions_m = (
+        linked_positions(context, backhaul, cells[0]) if backhaul else context.positions(cells[0])
+    )
+    return FleetSearch.from_positions(
+        context, *cells, positions_m, linked=bool(backhaul), value=context.value
+    )
 
 
-def nobody(job: SearchContext) -> Cells:
-    return Cells(np.zeros((0, 2)), np.full(len(job.weights), -1))
+def nobody(context: SearchContext) -> Cells:
+    return Cells(np.zeros((0, 2)), np.full(len(context.weights), -1))
 
 
-def serve_most(job: SearchContext, fleet: int, cover: Cells, deadline: Deadline) -> None:
-    """Leave the best use of the fleet in ``job.best``, and the cover with its links in ``full``."""
-    try:
-        job.full = job.full or realise(job, cover, rough=True)
-        starts = [cells_of(trimmed(job, job.full, fleet))]
-    except MbsplanError:
-        starts = []
-    drafts = _first_drafts(job, fleet, starts)
-    improve(job, fleet, drafts, deadline, Prover(job, fleet))
+def serve_most(
+    context: SearchContext, incumbent: Incumbent, fleet: int, cover: Cells, deadline: Deadline
+) -> None:
+    """Leave the best use of the fleet in ``best``, and the cover with its links in ``full``."""
+    full, starts = incumbent.full or repair(context, cover, rough=True), []
+    if not isinstance(full, Infeasible):
+        incumbent.full, starts = full, [cells_of(trimmed(context, full, fleet))]
+    solutions = _first_solutions(context, incumbent, fleet, starts)
+    improve(context, incumbent, fleet, solutions, deadline, BoundSolver(context, incumbent, fleet))
 
 
-def _first_drafts(job: SearchContext, fleet: int, starts: list[Cells]) -> list[Placement]:
+def _first_solutions(
+    context: SearchContext, incumbent: Incumbent, fleet: int, starts: list[Cells]
+) -> list[Placement]:
     """Finish greedy starts, and the given ones."""
-    if backhaul := job.problem.backhaul:
-        disks = growth_disks(job, backhaul, np.zeros((0, 2)))
-        for thrift in _THRIFTS[: 1 if job.deadline.passed else None]:
-            starts.append(grow(job, backhaul, disks, nobody(job), fleet, thrift))
-    elif job.can_seat(fleet):
-        search = seated(job, nobody(job))
+    if backhaul := context.problem.backhaul:
+        disks = growth_disks(context, backhaul, np.zeros((0, 2)))
+        for thrift in _THRIFTS[: 1 if context.deadline.passed else None]:
+            starts.append(
+                grow(context, backhaul, disks, nobody(context), most=fleet, thrift=thrift)
+            )
+    elif context.fits_in_memory(fleet):
+        search = value_search(context, nobody(context))
         search.fill_up(fleet)
         starts.append(search.centred())
-    return [consider(job, draft) for draft in realise_any(job, starts)]
+    return [
+        update_incumbent(context, incumbent, solution)
+        for solution in repair_each(context, incumbent, starts)
+    ]
 
 
 def improve(
-    job: SearchContext,
+    context: SearchContext,
+    incumbent: Incumbent,
     fleet: int,
-    drafts: list[Placement],
+    solutions: list[Placement],
     deadline: Deadline,
-    prover: Prover | None = None,
+    bound_solver: BoundSolver | None = None,
 ) -> None:
-    """Anneal from the drafts, and have the prover bound the weight that the fleet can serve."""
-    backhaul = job.problem.backhaul
-    drafts = sorted(drafts, key=lambda draft: cost(job, draft))
-    if not (drafts and job.can_seat(fleet)) or (backhaul and fleet > MOST_LINKED):
+    """Anneal from the solutions, and bound the weight that the fleet can serve."""
+    backhaul = context.problem.backhaul
+    solutions = sorted(solutions, key=lambda solution: cost(context, incumbent, solution))
+    if not (solutions and context.fits_in_memory(fleet)) or (backhaul and fleet > MOST_LINKED):
         return
-    for number in job.rounds(_ROUNDS, deadline, "most coverage"):
-        assert job.best is not None
-        if job.is_most(job.best.assignment) and (number or job.best.assignment.min() >= 0):
+    for number in context.rounds(_ROUNDS, deadline, "most coverage"):
+        assert incumbent.best is not None
+        if incumbent.meets_weight_bound(context, incumbent.best.assignment) and (
+            number or incumbent.best.assignment.min() >= 0
+        ):
             return
         # With links, moves seldom cross a gap, so each start has a turn.
-        turn = number // 2 % len(drafts) if backhaul and number % 2 else None
-        start = job.best if turn is None else drafts[-1 - turn]
-        hot = heat(job) * (1.0, 0.5, 1.5)[number % 3]
-        work = job.effort * _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
-        offer(job, _annealed(job, fleet, start, work, hot, deadline))
-        if prover and number == 0 and not job.is_most(job.best.assignment):
-            prover.relax(deadline.share(0.3))
-        if prover and number == _ROUNDS - 1:
-            _prove(job, prover, deadline.share(0.7))
+        turn = number // 2 % len(solutions) if backhaul and number % 2 else None
+        start = incumbent.best if turn is None else solutions[-1 - turn]
+        temperature = (
+            initial_temperature(context, incumbent)
+            * _TEMPERATURE_FACTORS[number % len(_TEMPERATURE_FACTORS)]
+        )
+        work = context.effort * _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
+        annealed = _annealed(
+            context,
+            incumbent,
+            start,
+            fleet=fleet,
+            work=work,
+            temperature=temperature,
+            deadline=deadline,
+        )
+        repair_and_update(context, incumbent, annealed)
+        if (
+            bound_solver
+            and number == 0
+            and not incumbent.meets_weight_bound(context, incumbent.best.assignment)
+        ):
+            bound_solver.relax(deadline.share(0.3))
+        if bound_solver and number == _ROUNDS - 1:
+            _prove(context, incumbent, bound_solver, deadline.share(0.7))
 
 
-def _prove(job: SearchContext, prover: Prover, deadline: Deadline) -> None:
+def _prove(
+    context: SearchContext, incumbent: Incumbent, bound_solver: BoundSolver, deadline: Deadline
+) -> None:
     """Branch and bound, again for as long as it turns up something better."""
     known = -math.inf
-    while job.best and not job.is_most(job.best.assignment):
-        before, known = known, job.weight(job.best.assignment)
-        if known <= before or (found := prover.branch(known, deadline)) is None:
+    while incumbent.best and not incumbent.meets_weight_bound(context, incumbent.best.assignment):
+        before, known = known, context.weight(incumbent.best.assignment)
+        if known <= before or (found := bound_solver.branch(known, deadline)) is None:
             return
-        search = FleetSearch.from_spots(job, *found, job.spots(found.centers_m), value=job.worth)
+        search = FleetSearch.from_positions(
+            context, *found, context.positions(found.centers_m), value=context.value
+        )
         search.anneal(_ROUND_WORK / 20, 0.0, deadline)
-        offer(job, search.centred())
+        repair_and_update(context, incumbent, search.centred())
 
 
 def _annealed(
-    job: SearchContext, fleet: int, start: Placement, work: float, hot: float, deadline: Deadline
+    context: SearchContext,
+    incumbent: Incumbent,
+    start: Placement,
+    *,
+    fleet: int,
+    work: float,
+    temperature: float,
+    deadline: Deadline,
 ) -> Cells:
-    problem, cells = job.problem, cells_of(start)
+    problem, cells = context.problem, cells_of(start)
     if problem.backhaul and len(cells.centers_m) < fleet:
-        disks = growth_disks(job, problem.backhaul, cells.centers_m)
-        cells = grow(job, problem.backhaul, disks, cells, fleet, 1.0)
-    search = seated(job, cells)
+        disks = growth_disks(context, problem.backhaul, cells.centers_m)
+        cells = grow(context, problem.backhaul, disks, cells, most=fleet, thrift=1.0)
+    search = value_search(context, cells)
     if problem.previous_m is not None:
         earlier = np.array(start.previous, np.int64)
-        search.homes_m[np.flatnonzero(earlier >= 0)] = problem.previous_m[earlier[earlier >= 0]]
-        price = radius_worth(job) * search.state.value.sum() / (job.weights.sum() or 1.0)
-        search.rules = search.rules._replace(move_price=price / problem.radius_m, move_cap=np.inf)
-        hot /= 3
+        search.earlier_m[np.flatnonzero(earlier >= 0)] = problem.previous_m[earlier[earlier >= 0]]
+        penalty = (
+            weight_per_radius_moved(context, incumbent)
+            * search.state.value.sum()
+            / (context.weights.sum() or 1.0)
+        )
+        search.rules = search.rules._replace(
+            move_penalty=penalty / problem.radius_m, move_cap=np.inf
+        )
+        temperature /= 3
     if problem.backhaul is None:
         search.fill_up(fleet)
     while search.size < fleet and search.unserved and search.add_one():
         pass
     if search.size:
-        search.anneal(work, hot, deadline)
+        search.anneal(work, temperature, deadline)
     return search.stations() if problem.backhaul else search.centred()

@@ -75,46 +75,46 @@ class CoverMip:
             mip_heuristic_run_rens=nodes == math.inf,
             mip_heuristic_run_root_reduced_cost=False,
         )
-        seats = np.repeat(np.arange(len(self._disks)), self._copies)
-        seat, terminal, shared = self._pose(solver, seats, whole=True)
+        candidates = np.repeat(np.arange(len(self._disks)), self._copies)
+        candidate, terminal, shared = self._pose(solver, candidates, whole=True)
         highs.run(solver, deadline, lambda: progress("proving"))
         info, status = solver.getInfo(), solver.getModelStatus().name
         solution, cells = solver.getSolution(), None
         if solution.value_valid and info.objective_function_value <= cutoff:
             x = np.asarray(solution.col_value)
-            counts = np.rint(x[: len(seats)]).astype(np.int64)
-            used = counts[seat] > 0
-            used[shared] = x[len(seats) : len(seats) + len(shared)] > 0.5
-            owners = np.full(self._disks.point_count, -1)
-            owners[terminal[used]] = (np.cumsum(counts) - counts)[seat[used]]
-            cells = Cells(self._disks.centers[np.repeat(seats, counts)], owners)
+            counts = np.rint(x[: len(candidates)]).astype(np.int64)
+            used = counts[candidate] > 0
+            used[shared] = x[len(candidates) : len(candidates) + len(shared)] > 0.5
+            assignment = np.full(self._disks.point_count, -1)
+            assignment[terminal[used]] = (np.cumsum(counts) - counts)[candidate[used]]
+            cells = Cells(self._disks.centers[np.repeat(candidates, counts)], assignment)
         if cells is None and status in ("kOptimal", "kInfeasible", "kObjectiveBound"):
             return Answer(cutoff)
         if status in ("kOptimal", "kSolutionLimit", "kTimeLimit"):
             return Answer(min(cutoff, info.mip_dual_bound), cells)
         return Answer(-math.inf, cells)
 
-    def _pose(self, solver: Any, seats: Ints, *, whole: bool) -> tuple[Ints, Ints, Ints]:
-        """Gives each entry's seat and terminal, and which entries have an x."""
+    def _pose(self, solver: Any, candidates: Ints, *, whole: bool) -> tuple[Ints, Ints, Ints]:
+        """Gives each entry's candidate and terminal, and which entries have an x."""
         from scipy.sparse import coo_array
 
         disks, values = self._disks, self._values
-        first, last = disks.starts[seats], disks.starts[seats + 1]
-        seat = np.repeat(np.arange(len(seats)), last - first)
+        first, last = disks.starts[candidates], disks.starts[candidates + 1]
+        candidate = np.repeat(np.arange(len(candidates)), last - first)
         terminal = disks.members[ranges(first, last)].astype(np.int64)
-        overfull = self._totals[seats] > 1
-        shared, plain = np.flatnonzero(overfull[seat]), np.flatnonzero(~overfull[seat])
+        overfull = self._totals[candidates] > 1
+        shared, plain = np.flatnonzero(overfull[candidate]), np.flatnonzero(~overfull[candidate])
         # Columns: n, x, served. Rows: terminals, x <= n, capacities, the fleet.
-        n, x, served = _numbered(len(seats), len(shared), disks.point_count)
-        covers, ties, rooms, fleet = _numbered(len(served), len(x), len(n), 1)
+        n, x, served = _numbered(len(candidates), len(shared), disks.point_count)
+        covers, ties, capacities, fleet = _numbered(len(served), len(x), len(n), 1)
         blocks: list[tuple[Any, Any, Any]] = [
-            (terminal[plain], seat[plain], -1.0),
+            (terminal[plain], candidate[plain], -1.0),
             (terminal[shared], x, -1.0),
             (covers, served, 1.0),
             (ties, x, 1.0),
-            (ties, seat[shared], -1.0),
-            (rooms[seat[shared]], x, self._loads[terminal[shared]]),
-            (rooms[overfull], n[overfull], -1.0),
+            (ties, candidate[shared], -1.0),
+            (capacities[candidate[shared]], x, self._loads[terminal[shared]]),
+            (capacities[overfull], n[overfull], -1.0),
             (fleet, n, 1.0),
         ]
         rows, columns, entries = np.hstack([np.broadcast_arrays(*block) for block in blocks])
@@ -125,7 +125,7 @@ class CoverMip:
         cost, low, high = np.zeros(shape[1]), np.zeros(shape[1]), np.ones(shape[1])
         ceiling, integral = np.zeros(shape[0]), np.zeros(shape[1], np.int32)
         if not (whole and self._unequal):
-            high[n] = np.ceil(self._totals[seats]).clip(1)
+            high[n] = np.ceil(self._totals[candidates]).clip(1)
         if values is None:
             cost[n], low[served], ceiling[fleet] = 1, 1, np.inf
         else:
@@ -139,7 +139,7 @@ class CoverMip:
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
             integral,
         )
-        return seat, terminal, shared
+        return candidate, terminal, shared
 
 
 def _numbered(*counts: int) -> list[Ints]:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import MbsplanError
 from mbsplan.placement.adjust.match_previous import match
 from mbsplan.placement.adjust.spacing import keep_apart
 from mbsplan.placement.adjust.station_layout import StationLayout
@@ -19,9 +18,10 @@ from mbsplan.placement.backhaul.spanning_tree import prune, uplinks
 from mbsplan.placement.constrained import candidate_positions
 from mbsplan.placement.constrained.context import Cells, SearchContext
 from mbsplan.placement.constrained.fleet_search import FleetSearch
+from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.geometry.cover_test import by_row, nearest
 from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
-from mbsplan.placement.problem import Placement
+from mbsplan.placement.problem import Infeasible, Placement
 
 NEW_UAV_RADII = 3.0
 """When replanning, one UAV more is as bad as moving the stations by this many radii in all."""
@@ -30,27 +30,37 @@ CELLS_PER_RADIUS = 0.1
 """With a short fleet, moving a station by a radius must gain this much of an average cell."""
 
 _UNMOVED_RADII = 1e-3
+"""A station this near its earlier place counts as unmoved: more than rounding shifts it."""
 _LINKING_EFFORT = 30_000
+"""Positions that the linker may try for one solution. Tuned."""
 
 
-def realise(job: SearchContext, cells: Cells, *, rough: bool = False) -> Placement:
+def repair(context: SearchContext, cells: Cells, *, rough: bool = False) -> Placement | Infeasible:
     """Space the cells apart and link them. The result may be too large for the fleet.
 
-    A ``rough`` draft is only there to be cut down: it is not spaced, and linked in haste.
+    A ``rough`` solution is only there to be cut down: it is not spaced, and linked in haste.
     """
-    problem = replace(job.problem, spacing_m=0.0) if rough else job.problem
-    layout = StationLayout(problem, job.zone, *cells)
+    problem = replace(context.problem, spacing_m=0.0) if rough else context.problem
+    layout = StationLayout(problem, context.zone, *cells)
     settled = _go_back(layout, 0.0)
     if problem.backhaul is None:
         _drop_idle(layout)
-        keep_apart(layout, settled)
-    else:
-        keep_apart(layout, settled)
+    if failure := keep_apart(layout, settled):
+        return failure
+    if problem.backhaul is not None:
         allowance_m = NEW_UAV_RADII * problem.radius_m
         effort = _LINKING_EFFORT + (0 if rough else 10 * len(cells.centers_m))
-        linker = Linker(layout, problem.backhaul, job.detours, job.deadline, effort)
-        replace(linker, settled=settled, allowance_m=allowance_m).connect()
-        keep_apart(layout, settled)
+        linker = Linker(
+            layout=layout,
+            backhaul=problem.backhaul,
+            detours=context.detours,
+            deadline=context.deadline,
+            effort=effort,
+            settled=settled,
+            allowance_m=allowance_m,
+        )
+        if failure := linker.connect() or keep_apart(layout, settled):
+            return failure
         if problem.previous_m is None and not rough:
             _centre(layout)
         _go_back(layout, problem.spacing_m)
@@ -58,20 +68,20 @@ def realise(job: SearchContext, cells: Cells, *, rough: bool = False) -> Placeme
     number = {station: k for k, station in enumerate(layout.stations())}
     parents = uplinks(layout)
     links = tuple(number.get(parents[s], parents[s]) for s in number) if parents else ()
-    return _draft(job, Cells(*layout.cells()), links)
+    return _as_placement(context, Cells(*layout.cells()), links)
 
 
-def realise_any(job: SearchContext, options: Sequence[Cells]) -> list[Placement]:
-    """Those that can be spaced and linked. Raises why not if that leaves the job with no plan."""
-    drafts, errors = [], []
+def repair_each(
+    context: SearchContext, incumbent: Incumbent, options: Sequence[Cells]
+) -> list[Placement]:
+    """Those that can be spaced and linked. The incumbent notes why any other cannot."""
+    solutions = []
     for cells in options:
-        try:
-            drafts.append(realise(job, cells))
-        except MbsplanError as error:
-            errors.append(error)
-    if not drafts and job.best is None:
-        raise errors[-1]
-    return drafts
+        if isinstance(solution := repair(context, cells), Infeasible):
+            incumbent.failure = solution
+        else:
+            solutions.append(solution)
+    return solutions
 
 
 def _drop_idle(layout: StationLayout) -> None:
@@ -84,8 +94,10 @@ def _centre(layout: StationLayout) -> None:
     for station in layout.stations():
         if not (layout.is_idle(station) or layout.is_hemmed_in(station)):
             middle_m = enclosing_circle(layout.problem.points_m[layout.members[station]])[0]
-            if (spot := layout.spot(station, middle_m, layout.problem.spacing_m)) is not None:
-                layout.move(station, spot)
+            if (
+                position_m := layout.nearest_position(station, middle_m, layout.problem.spacing_m)
+            ) is not None:
+                layout.move(station, position_m)
 
 
 def _go_back(layout: StationLayout, apart_m: float) -> set[int]:
@@ -94,89 +106,108 @@ def _go_back(layout: StationLayout, apart_m: float) -> set[int]:
     if previous_m is None:
         return set()
     earlier = match(layout.centers_m[stations], previous_m).tolist()
-    homes = {s: previous_m[k] for s, k in zip(stations, earlier, strict=True) if k >= 0}
+    earlier_m = {s: previous_m[k] for s, k in zip(stations, earlier, strict=True) if k >= 0}
 
     def away_m(station: int) -> float:
-        return math.dist(layout.centers_m[station], homes[station])
+        return math.dist(layout.centers_m[station], earlier_m[station])
 
     for _ in range(3):
-        for station in sorted(filter(away_m, homes), key=away_m, reverse=True):
+        for station in sorted(filter(away_m, earlier_m), key=away_m, reverse=True):
             if not layout.is_idle(station):
                 layout.shed(station)
-            if (spot := layout.spot(station, homes[station], apart_m)) is not None:
-                layout.move(station, spot)
-    return {s for s in homes if away_m(s) <= _UNMOVED_RADII * layout.problem.radius_m}
+            if (
+                position_m := layout.nearest_position(station, earlier_m[station], apart_m)
+            ) is not None:
+                layout.move(station, position_m)
+    return {s for s in earlier_m if away_m(s) <= _UNMOVED_RADII * layout.problem.radius_m}
 
 
-def _draft(job: SearchContext, cells: Cells, links: tuple[int, ...]) -> Placement:
+def _as_placement(context: SearchContext, cells: Cells, links: tuple[int, ...]) -> Placement:
     """The stations as they stand, serving whoever else they can."""
-    centers_m, owners = cells
-    if len(centers_m) and owners.min() < 0:
-        if job.problem.capacity is None:
-            closest = by_row(job.tree, nearest(job.tree, centers_m, job.reach.accept_m)[0])
-            owners = np.where(owners < 0, closest, owners)
-        elif job.can_seat(len(centers_m)):
-            disks = candidate_positions.disks_at(job.tree, centers_m, job.reach.test_m)
-            owners = FleetSearch(job, disks, len(centers_m), owners).owners
-    previous_m = job.problem.previous_m
+    centers_m, assignment = cells
+    if len(centers_m) and assignment.min() < 0:
+        if context.problem.capacity is None:
+            closest = by_row(
+                context.tree, nearest(context.tree, centers_m, context.reach.accept_m)[0]
+            )
+            assignment = np.where(assignment < 0, closest, assignment)
+        elif context.fits_in_memory(len(centers_m)):
+            disks = candidate_positions.disks_at(context.tree, centers_m, context.reach.test_m)
+            assignment = FleetSearch(context, disks, len(centers_m), assignment).assignment
+    previous_m = context.problem.previous_m
     previous = () if previous_m is None else tuple(match(centers_m, previous_m).tolist())
-    return Placement(centers_m, owners, 0, False, uplinks=links, previous=previous)
+    return Placement(centers_m, assignment, 0, False, uplinks=links, previous=previous)
 
 
-def cell_weights(job: SearchContext, cells: Cells) -> Floats:
-    return np.bincount(cells.owners + 1, job.weights, len(cells.centers_m) + 1)[1:].astype(float)
+def cell_weights(context: SearchContext, cells: Cells) -> Floats:
+    return np.bincount(cells.assignment + 1, context.weights, len(cells.centers_m) + 1)[1:].astype(
+        float
+    )
 
 
-def cells_of(draft: Placement) -> Cells:
-    return Cells(draft.centers_m, draft.assignment)
+def cells_of(solution: Placement) -> Cells:
+    return Cells(solution.centers_m, solution.assignment)
 
 
-def trimmed(job: SearchContext, draft: Placement, count: int) -> Placement:
+def trimmed(context: SearchContext, solution: Placement, count: int) -> Placement:
     """At most so many of the stations: the heaviest, with the relays that they need."""
-    sizes = np.bincount(draft.assignment + 1, minlength=len(draft.centers_m) + 1)[1:]
-    worth = np.bincount(draft.assignment + 1, job.worth, len(sizes) + 1)[1:].astype(float)
-    order = best_first(worth, draft.uplinks)[:count]
+    sizes = np.bincount(solution.assignment + 1, minlength=len(solution.centers_m) + 1)[1:]
+    value = np.bincount(solution.assignment + 1, context.value, len(sizes) + 1)[1:].astype(float)
+    order = best_first(value, solution.uplinks)[:count]
     while len(order) and not sizes[order[-1]]:
         order = order[:-1]
     kept = np.sort(order)
     number = np.full(len(sizes) + 1, -1)
     number[kept] = np.arange(len(kept))
-    hops = [draft.uplinks[station] for station in kept] if draft.uplinks else []
+    hops = [solution.uplinks[station] for station in kept] if solution.uplinks else []
     links = tuple(hop if hop < 0 else int(number[hop]) for hop in hops)
-    return _draft(job, Cells(draft.centers_m[kept], number[draft.assignment]), links)
+    return _as_placement(
+        context, Cells(solution.centers_m[kept], number[solution.assignment]), links
+    )
 
 
-def offer(job: SearchContext, cells: Cells) -> Placement | None:
-    """Finish the cells and consider them. Gives the draft before it was cut to the fleet."""
-    for draft in realise_any(job, [cells]):
-        consider(job, draft)
-        return draft
+def repair_and_update(
+    context: SearchContext, incumbent: Incumbent, cells: Cells
+) -> Placement | None:
+    """Repair the cells and keep them if best. Gives them as before any cut to the fleet."""
+    for solution in repair_each(context, incumbent, [cells]):
+        update_incumbent(context, incumbent, solution)
+        return solution
     return None
 
 
-def consider(job: SearchContext, draft: Placement) -> Placement:
-    """Cut a draft down to the fleet, and keep it if it is the best so far."""
-    if len(draft.centers_m) > (job.problem.max_uavs or math.inf):
-        draft = trimmed(job, draft, job.problem.max_uavs or 0)
-    if job.best is None or cost(job, draft) <= cost(job, job.best):
-        job.best = draft
-    return draft
+def update_incumbent(
+    context: SearchContext, incumbent: Incumbent, solution: Placement
+) -> Placement:
+    """Cut a solution down to the fleet, and keep it if it is the best so far."""
+    if len(solution.centers_m) > (context.problem.max_uavs or math.inf):
+        solution = trimmed(context, solution, context.problem.max_uavs or 0)
+    if incumbent.best is None or cost(context, incumbent, solution) <= cost(
+        context, incumbent, incumbent.best
+    ):
+        incumbent.best = solution
+    return solution
 
 
-def cost(job: SearchContext, draft: Placement) -> tuple[float, ...]:
+def cost(context: SearchContext, incumbent: Incumbent, solution: Placement) -> tuple[float, ...]:
     """Less is better."""
-    problem, unserved = job.problem, draft.assignment < 0
-    missed, count = float(job.weights[unserved].sum()), len(draft.centers_m)
+    problem, unserved = context.problem, solution.assignment < 0
+    missed, count = float(context.weights[unserved].sum()), len(solution.centers_m)
     if problem.previous_m is None:
         return missed, int(unserved.sum()), count
-    earlier = np.array(draft.previous, np.int64)
-    moves_m = draft.centers_m[earlier >= 0] - problem.previous_m[earlier[earlier >= 0]]
+    earlier = np.array(solution.previous, np.int64)
+    moves_m = solution.centers_m[earlier >= 0] - problem.previous_m[earlier[earlier >= 0]]
     radii = float(np.hypot(*moves_m.T).sum()) / problem.radius_m
     if not unserved.any():
         return 0, radii + NEW_UAV_RADII * max(0, count - len(problem.previous_m)), count
-    return 1, radii + missed / radius_worth(job), int(unserved.sum()), count
+    return (
+        1,
+        radii + missed / weight_per_radius_moved(context, incumbent),
+        int(unserved.sum()),
+        count,
+    )
 
 
-def radius_worth(job: SearchContext) -> float:
+def weight_per_radius_moved(context: SearchContext, incumbent: Incumbent) -> float:
     """The weight that pays for moving a station by one radius."""
-    return CELLS_PER_RADIUS * (float(job.weights.sum()) or 1.0) / job.cell_bound
+    return CELLS_PER_RADIUS * (float(context.weights.sum()) or 1.0) / incumbent.cell_bound

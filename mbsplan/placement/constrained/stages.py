@@ -1,4 +1,4 @@
-"""Placement under limits: the stages, in their order."""
+"""Placement under constraints: the stages, in their order."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from mbsplan.placement.constrained.bounds import count_bound
 from mbsplan.placement.constrained.connected_cover import improve_network
 from mbsplan.placement.constrained.context import SearchContext
 from mbsplan.placement.constrained.coverage_curve import coverage_curve
+from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.max_coverage import serve_most
 from mbsplan.placement.constrained.min_stations import first_cells, improve_cells
 from mbsplan.placement.constrained.replan import replan
-from mbsplan.placement.constrained.solutions import offer
+from mbsplan.placement.constrained.solutions import repair_and_update
 from mbsplan.placement.constrained.unserved import screen
 from mbsplan.placement.disk.disk_cover import cover
 from mbsplan.placement.effort import Deadline
@@ -26,6 +27,13 @@ from mbsplan.placement.problem import Placement, Problem
 from mbsplan.progress import Progress, silent
 
 _LARGE_COVER = 200
+"""With a short fleet, a cover of more disks is not searched: most would be cut away."""
+
+# Shares of the time left, all tuned. Each stage leaves the rest to those that follow it.
+_FRESH_TIME_SHARE = 0.6  # Replanning follows.
+_COVER_TIME_SHARE = 0.4  # The relay and fleet searches follow.
+_RELAY_TIME_SHARE = 0.5  # The fleet search follows.
+_SEARCH_TIME_SHARE = 0.85  # The coverage curve follows.
 
 
 def solve_limited(
@@ -37,7 +45,7 @@ def solve_limited(
 ) -> Placement:
     """Serve everyone who can be served with the fewest UAVs or, if the fleet is short, the most.
 
-    ``lower_bound`` is for serving all of those under every limit but the fleet. ``optimal`` says
+    ``lower_bound`` is for serving all of those with a fleet of any size. ``optimal`` says
     that the count meets it or, where the fleet leaves some out, that no more weight can be served.
     """
     deadline, screening = Deadline.after(time_limit_s), screen(problem)
@@ -46,28 +54,31 @@ def solve_limited(
         return Placement(np.zeros((0, 2)), assignment, 0, False)
     servable = _narrowed(problem, screening.servable)
     plain = _plain_cover(servable, method, seed, deadline, progress)
-    job = SearchContext(
-        servable,
-        screening.zone,
-        screening.detours,
-        Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m),
-        method,
-        np.random.default_rng(seed),
-        Deadline.after(0) if plain.interrupted else deadline,
-        progress,
-        plain,
+    context = SearchContext(
+        problem=servable,
+        zone=screening.zone,
+        detours=screening.detours,
+        reach=Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m),
+        method=method,
+        rng=np.random.default_rng(seed),
+        deadline=Deadline.after(0) if plain.interrupted else deadline,
+        progress=progress,
+        plain=plain,
     )
+    incumbent = Incumbent()
     try:
-        best = replace(_run(job, problem.previous_m), interrupted=plain.interrupted)
+        best = replace(_run(context, incumbent, problem.previous_m), interrupted=plain.interrupted)
     except KeyboardInterrupt:
-        job.deadline, job.progress = Deadline.after(0), silent
-        best = replace(_run(job, problem.previous_m), interrupted=True)
+        context = context.replaced(deadline=Deadline.after(0), progress=silent)
+        best = replace(_run(context, incumbent, problem.previous_m), interrupted=True)
 
-    bound = count_bound(job)
+    bound = count_bound(context, incumbent)
     if best.assignment.min() >= 0:
         optimal = len(best.centers_m) <= bound
     else:
-        optimal = job.is_most(best.assignment) and not screening.borderline
+        optimal = (
+            incumbent.meets_weight_bound(context, best.assignment) and not screening.borderline
+        )
     assignment[screening.servable] = best.assignment
     sizes = np.bincount(assignment + 1, minlength=len(best.centers_m) + 1)[1:]
     roles = tuple("cell" if size else "relay" for size in sizes.tolist())
@@ -105,34 +116,53 @@ def _plain_cover(
     return cover(bare, method, seed, deadline.left_s / 3 if deadline.limited else None, progress)
 
 
-def _run(job: SearchContext, previous_m: Floats | None) -> Placement:
-    """Run again after the deadline, this finishes quickly from what the job already holds."""
-    if job.fresh is None:
-        job.fresh = _afresh(job, job.deadline.share(1.0 if previous_m is None else 0.6))
-    best = job.fresh
+def _run(context: SearchContext, incumbent: Incumbent, previous_m: Floats | None) -> Placement:
+    """Run again after the deadline, this finishes quickly from what the incumbent holds."""
+    if incumbent.fresh is None:
+        incumbent.fresh = _afresh(
+            context,
+            incumbent,
+            context.deadline.share(1.0 if previous_m is None else _FRESH_TIME_SHARE),
+        )
+    best = incumbent.fresh
     if previous_m is not None:
-        if job.problem.previous_m is None:
-            job.problem, job.best = replace(job.problem, previous_m=previous_m), None
-        best = replan(job, previous_m, job.fresh, job.deadline.share(0.85))
-    if job.problem.max_uavs is None:
+        context = context.replaced(problem=replace(context.problem, previous_m=previous_m))
+        if not incumbent.replanning:
+            incumbent.best, incumbent.replanning = None, True
+        best = replan(
+            context,
+            incumbent,
+            previous_m,
+            incumbent.fresh,
+            context.deadline.share(_SEARCH_TIME_SHARE),
+        )
+    if context.problem.max_uavs is None:
         return best
-    return replace(best, coverage_curve=coverage_curve(job, best))
+    return replace(best, coverage_curve=coverage_curve(context, incumbent, best))
 
 
-def _afresh(job: SearchContext, deadline: Deadline) -> Placement:
-    problem, fleet = job.problem, job.problem.max_uavs
-    job.progress("placing under the limits")
-    job.cells = job.cells or first_cells(job)
-    if count_bound(job) <= (fleet or math.inf):
-        improve_cells(job, deadline.share(0.4 if fleet or problem.backhaul else 1.0))
-        try:
-            job.full = job.full or offer(job, job.cells)
-        except MbsplanError:
-            if fleet is None:
-                raise
-        if problem.backhaul and job.full:
-            improve_network(job, problem.backhaul, job.full, deadline.share(0.5 if fleet else 1.0))
-    if fleet and (job.best is None or job.best.assignment.min() < 0):
-        serve_most(job, fleet, job.cells, deadline.share(0.85))
-    assert job.best is not None
-    return job.best
+def _afresh(context: SearchContext, incumbent: Incumbent, deadline: Deadline) -> Placement:
+    problem, fleet = context.problem, context.problem.max_uavs
+    context.progress("placing under the limits")
+    incumbent.cells = incumbent.cells or first_cells(context, incumbent)
+    if count_bound(context, incumbent) <= (fleet or math.inf):
+        improve_cells(
+            context,
+            incumbent,
+            deadline.share(_COVER_TIME_SHARE if fleet or problem.backhaul else 1.0),
+        )
+        incumbent.full = incumbent.full or repair_and_update(context, incumbent, incumbent.cells)
+        if problem.backhaul and incumbent.full:
+            improve_network(
+                context,
+                incumbent,
+                problem.backhaul,
+                incumbent.full,
+                deadline.share(_RELAY_TIME_SHARE if fleet else 1.0),
+            )
+    if fleet and (incumbent.best is None or incumbent.best.assignment.min() < 0):
+        serve_most(context, incumbent, fleet, incumbent.cells, deadline.share(_SEARCH_TIME_SHARE))
+    if incumbent.best is None:
+        assert incumbent.failure is not None
+        raise MbsplanError(incumbent.failure.reason)
+    return incumbent.best

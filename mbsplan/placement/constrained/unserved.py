@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mbsplan.arrays import Bools, Ints
-from mbsplan.placement.adjust.station_layout import loads_of, room_of
+from mbsplan.placement.adjust.station_layout import capacity_of, loads_of
 from mbsplan.placement.backhaul.detour import Detours
 from mbsplan.placement.geometry.cover_test import Reach
 from mbsplan.placement.geometry.keep_out import KeepOut
@@ -39,7 +39,7 @@ def screen(problem: Problem) -> Screening:
         return deep
 
     zone, detours = KeepOut(problem.keep_out, problem.radius_m), None
-    barred = {"capacity": loads_of(problem) > room_of(problem)}
+    barred = {"capacity": loads_of(problem) > capacity_of(problem)}
     if zone:
         barred["no-fly"] = too_deep(zone)
         if problem.backhaul:

@@ -20,6 +20,7 @@ from mbsplan.placement.geometry.cover_test import Reach
 from mbsplan.placement.geometry.kdtree import Tree, within
 
 _WORK_PER_CALL = 20_000_000
+"""Some hundredths of a second, after which the deadline and Ctrl-C are looked at."""
 _PLACES = 32
 """How many places are tried along the arc round the uncovered point."""
 _SHORTEST_ARC = 0.05
@@ -30,7 +31,7 @@ _FEW_OPEN = 24
 """With more points uncovered, only those near the move grow heavier. The rest would otherwise
 outweigh whole disks by the time that their turn came."""
 
-# The entries of _State.tally.
+# The entries of _ShiftState.tally.
 _DISKS, _OPEN, _MOVED, _RANDOM, _WORK = range(5)
 
 
@@ -40,10 +41,10 @@ class _ShiftState(NamedTuple):
     """For each disk, the weight that it alone covers."""
     weights: Ints
     counts: Ints
-    """How many disks hold each slot."""
+    """How many disks hold each point."""
     sums: Ints
     """The sum of their numbers, which names the disk where there is just one."""
-    open_slots: Ints
+    open_points: Ints
     open_places: Ints
     found: Ints
     near: Ints
@@ -56,19 +57,19 @@ class ShiftSearch:
 
     def __init__(self, tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> None:
         self._tree, self._reach = tree, reach
-        slots, room = len(tree.xy), len(centers)
+        point_count, most_disks = len(tree.xy), len(centers)
         self._state = _ShiftState(
-            centers=np.empty((room, 2)),
-            losses=np.zeros(room, np.int64),
-            weights=np.ones(slots, np.int64),
-            counts=np.zeros(slots, np.int64),
-            sums=np.zeros(slots, np.int64),
-            open_slots=np.arange(slots, dtype=np.int64),
-            open_places=np.arange(slots, dtype=np.int64),
-            found=np.empty(slots, np.int64),
-            near=np.empty(slots, np.int64),
+            centers=np.empty((most_disks, 2)),
+            losses=np.zeros(most_disks, np.int64),
+            weights=np.ones(point_count, np.int64),
+            counts=np.zeros(point_count, np.int64),
+            sums=np.zeros(point_count, np.int64),
+            open_points=np.arange(point_count, dtype=np.int64),
+            open_places=np.arange(point_count, dtype=np.int64),
+            found=np.empty(point_count, np.int64),
+            near=np.empty(point_count, np.int64),
             bins=np.zeros(_PLACES + 1, np.int64),
-            tally=np.array([0, slots, -1, rng.integers(1, 2**31 - 1), 0], np.int64),
+            tally=np.array([0, point_count, -1, rng.integers(1, 2**31 - 1), 0], np.int64),
         )
         for center in centers:
             self._add(center)
@@ -79,10 +80,10 @@ class ShiftSearch:
 
     @property
     def weights(self) -> Ints:
-        """For each slot, how hard it has been to cover."""
+        """For each point, how hard it has been to cover."""
         return self._state.weights
 
-    def mend(self, work: float, budget: Budget) -> bool:
+    def repair(self, work: float, budget: Budget) -> bool:
         """Move the disks until they cover every point, if ``work`` is enough for that."""
         tally, reach = self._state.tally, self._reach
         end = tally[_WORK] + work
@@ -102,9 +103,9 @@ class ShiftSearch:
         end = tally[_WORK] + work
         while tally[_DISKS] > max(1, target):
             self._drop(int(np.argmin(state.losses[: tally[_DISKS]])))
-            if not self.mend(end - tally[_WORK], budget):
-                self._add(self._tree.xy[state.open_slots[0]])
-                if self.mend(work / 4, budget):
+            if not self.repair(end - tally[_WORK], budget):
+                self._add(self._tree.xy[state.open_points[0]])
+                if self.repair(work / 4, budget):
                     yield self.centers
                 return
             yield self.centers
@@ -134,21 +135,21 @@ def _lay(tree: Tree, s: _ShiftState, radius: float, disk: int, sign: int) -> Non
     size = within(tree, s.centers[disk, 0], s.centers[disk, 1], radius, s.found)
     tally[_WORK] += 10 * size + 100
     for i in range(size):
-        slot = s.found[i]
-        others = counts[slot] - (sign < 0)
+        tree_index = s.found[i]
+        others = counts[tree_index] - (sign < 0)
         if others == 0:
-            losses[disk] += sign * s.weights[slot]
+            losses[disk] += sign * s.weights[tree_index]
             if sign > 0:
                 tally[_OPEN] -= 1
-                moved, place = s.open_slots[tally[_OPEN]], s.open_places[slot]
-                s.open_slots[place], s.open_places[moved] = moved, place
+                moved, place = s.open_points[tally[_OPEN]], s.open_places[tree_index]
+                s.open_points[place], s.open_places[moved] = moved, place
             else:
-                s.open_slots[tally[_OPEN]], s.open_places[slot] = slot, tally[_OPEN]
+                s.open_points[tally[_OPEN]], s.open_places[tree_index] = tree_index, tally[_OPEN]
                 tally[_OPEN] += 1
         elif others == 1:
-            losses[sums[slot] - disk * (sign < 0)] -= sign * s.weights[slot]
-        counts[slot] += sign
-        sums[slot] += sign * disk
+            losses[sums[tree_index] - disk * (sign < 0)] -= sign * s.weights[tree_index]
+        counts[tree_index] += sign
+        sums[tree_index] += sign * disk
 
 
 @kernel
@@ -156,8 +157,8 @@ def _search(tree: Tree, s: _ShiftState, radius: float, accept: float, until_work
     xy, tally, centers, losses = tree.xy, s.tally, s.centers, s.losses
     while tally[_OPEN] and tally[_WORK] < until_work:
         tally[_RANDOM] = tally[_RANDOM] * 48271 % 2147483647
-        slot = s.open_slots[tally[_RANDOM] % tally[_OPEN]]
-        x, y = xy[slot, 0], xy[slot, 1]
+        tree_index = s.open_points[tally[_RANDOM] % tally[_OPEN]]
+        x, y = xy[tree_index, 0], xy[tree_index, 1]
         near = s.near[: within(tree, x, y, 2 * radius, s.near)]
         idlest = 0
         for disk in range(tally[_DISKS]):
@@ -177,7 +178,9 @@ def _search(tree: Tree, s: _ShiftState, radius: float, accept: float, until_work
             else:
                 length = math.sqrt(dx * dx + dy * dy)
                 ux, uy, arc = dx / length, dy / length, _SHORTEST_ARC**draw
-            weight, t = _best_place(xy, s, near, disk, slot, ux, uy, radius, arc)
+            weight, t = _best_place(
+                xy, s, near, disk, pivot=tree_index, ux=ux, uy=uy, radius=radius, arc=arc
+            )
             tally[_WORK] += 4 * len(near) + 150
             if weight - losses[disk] > most:
                 best, most = disk, weight - losses[disk]
@@ -190,8 +193,8 @@ def _search(tree: Tree, s: _ShiftState, radius: float, accept: float, until_work
             for sign in range(-1, 2, 2):  # Up from the old place, and down on the new.
                 _lay(tree, s, accept, best, sign)
                 centers[best, 0], centers[best, 1] = best_x, best_y
-        for slot in s.open_slots[: tally[_OPEN]] if tally[_OPEN] <= _FEW_OPEN else near:
-            s.weights[slot] += s.counts[slot] == 0
+        for tree_index in s.open_points[: tally[_OPEN]] if tally[_OPEN] <= _FEW_OPEN else near:
+            s.weights[tree_index] += s.counts[tree_index] == 0
         tally[_WORK] += 6 * len(near) + 2 * tally[_DISKS] + 200
 
 
@@ -217,21 +220,21 @@ def _best_place(
     for place in range(len(bins)):
         bins[place] = 0
     scale, top = (_PLACES - 1) / (2 * arc), float(_PLACES)
-    for slot in near:
-        if counts[slot] > 1 or (counts[slot] == 1 and sums[slot] != disk):
+    for tree_index in near:
+        if counts[tree_index] > 1 or (counts[tree_index] == 1 and sums[tree_index] != disk):
             continue
-        dx, dy = xy[slot, 0] - xy[pivot, 0], xy[slot, 1] - xy[pivot, 1]
+        dx, dy = xy[tree_index, 0] - xy[pivot, 0], xy[tree_index, 1] - xy[pivot, 1]
         a, b, k = dx * ux + dy * uy, dy * ux - dx * uy, (dx * dx + dy * dy) / (2 * radius)
         square = a * a + b * b - k * k
         if k == 0 or (
             k + a < 0 and square > 0
         ):  # Inside everywhere, or everywhere but between the roots.
-            bins[0] += weights[slot]
+            bins[0] += weights[tree_index]
         if square > 0 and k + a != 0:
             enters = ((b - math.sqrt(square)) / (k + a) + arc) * scale + 1
             leaves = ((b + math.sqrt(square)) / (k + a) + arc) * scale + 1
-            bins[int(min(top, max(0.0, enters)))] += weights[slot]
-            bins[int(min(top, max(0.0, leaves)))] -= weights[slot]
+            bins[int(min(top, max(0.0, enters)))] += weights[tree_index]
+            bins[int(min(top, max(0.0, leaves)))] -= weights[tree_index]
     most, first, last, weight = -1, 0, 0, 0
     for place in range(_PLACES):
         weight += bins[place]

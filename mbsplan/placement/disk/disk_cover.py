@@ -12,7 +12,7 @@ from mbsplan.placement.disk.component_search import ComponentSearch, default_wor
 from mbsplan.placement.effort import Budget, Deadline
 from mbsplan.placement.geometry.cover_test import Reach, by_row, covers, recenter, settle
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
-from mbsplan.placement.geometry.packing import loners
+from mbsplan.placement.geometry.packing import independent_set
 from mbsplan.placement.paper.baselines import kmeans_covers, random_covers, strip_cover
 from mbsplan.placement.paper.coresets import CoreSets
 from mbsplan.placement.paper.spiral import spiral
@@ -46,10 +46,10 @@ def cover(
     tree = build_tree(problem.points_m)
     spiral_m, interrupted = None, False
     if method in ("strip", "kmeans", "random"):
-        bound = len(loners(tree, reach.bound_m))
-        owners, interrupted = _best_trial(method, tree, reach, bound, rng, deadline, progress)
+        bound = len(independent_set(tree, reach.bound_m))
+        assignment, interrupted = _best_trial(method, tree, reach, bound, rng, deadline, progress)
     else:
-        spiral_m, owners = spiral(tree, reach.build_m, rng, progress)
+        spiral_m, assignment = spiral(tree, reach.build_m, rng, progress)
         search = (
             CoreSets(tree, spiral_m, reach)
             if method == "coresets"
@@ -57,15 +57,15 @@ def cover(
         )
         if method != "spiral":
             interrupted = _run(search, method, len(tree.xy), deadline, progress)
-            owners = settled(tree, search.centers, reach)
+            assignment = settled(tree, search.centers, reach)
         bound = search.bound
 
-    centers, owners, _ = recenter(tree.xy, owners)
-    if owners.min() < 0 or not covers(centers[owners], tree.xy, reach).all():
+    centers, assignment, _ = recenter(tree.xy, assignment)
+    if assignment.min() < 0 or not covers(centers[assignment], tree.xy, reach).all():
         raise MbsplanError(f"method {method} left a terminal uncovered; please report this input")
     return Placement(
         centers,
-        by_row(tree, owners),
+        by_row(tree, assignment),
         bound,
         len(centers) == bound,
         spiral_m=spiral_m,
@@ -74,7 +74,7 @@ def cover(
 
 
 def settled(tree: Tree, centers: Floats, reach: Reach) -> Ints:
-    """Each slot's owner, once the centres have moved to the middle of their points."""
+    """Each point's centre, once the centres have moved to the middle of their points."""
     rounds = int(np.clip(_SETTLING_WORK // (len(tree.xy) + 10 * len(centers)), 1, 8))
     return settle(tree, centers, reach.bound_m, rounds)[1]
 
@@ -112,7 +112,7 @@ def _best_trial(
     deadline: Deadline,
     progress: Progress,
 ) -> tuple[Ints, bool]:
-    """Each slot's owner in the scheme's smallest cover, and whether Ctrl-C ended the trials."""
+    """The assignment in the scheme's smallest cover, and whether Ctrl-C ended the trials."""
     if method == "strip":
         return strip_cover(tree, reach.build_m), False
     best: Ints | None = None
@@ -129,9 +129,11 @@ def _best_trial(
     best = next(trials)
     try:
         while (
-            not budget.over and best.max() >= bound and (owners := next(trials, None)) is not None
+            not budget.over
+            and best.max() >= bound
+            and (assignment := next(trials, None)) is not None
         ):
-            best = min(best, owners, key=np.max)
+            best = min(best, assignment, key=np.max)
     except KeyboardInterrupt:
         return best, True
     return best, False

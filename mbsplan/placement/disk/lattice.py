@@ -18,34 +18,38 @@ from mbsplan.placement.paper.spiral import patched
 _FILLED = 25
 """With fewer points than this to a disk, the gaps between them are worth more than order."""
 _STRETCHES = np.arange(1, 1.2, 0.01)
+"""Lattice radii to try, in radii. Beyond a fifth more, the holes are too large to close."""
 _RANDOM_TRIES = 8
+"""Lattices at a random angle and offset, besides those fitted to the hull. Tuned."""
 
 
-def try_lattices(region: Subproblem, work: float, rng: np.random.Generator, budget: Budget) -> None:
-    """Cover the region with a lattice if that is better, stretched as far as can be mended.
+def try_lattices(
+    subproblem: Subproblem, work: float, rng: np.random.Generator, budget: Budget
+) -> None:
+    """Cover the subproblem with a lattice if that is better, stretched as far as can be repaired.
 
     A stretched lattice has fewer disks and leaves small holes. Points fall in only some of them,
     and shifting the disks round those closes them. Each try may take ``work``.
     """
-    tree, reach = region.tree, region.reach
-    per_disk = len(tree.xy) // len(region.centers)
+    tree, reach = subproblem.tree, subproblem.reach
+    per_disk = len(tree.xy) // len(subproblem.centers)
     if per_disk < _FILLED:
         return
     sample = build_tree(tree.xy[:: per_disk // _FILLED])
     hull = sample.xy[hull_corners(sample)]
     for stretch in _STRETCHES:
-        if region.closed or budget.over:
+        if subproblem.closed or budget.over:
             return
         centers = _best_lattice(sample.xy, hull, stretch * reach.build_m, rng, budget)
-        if len(centers) > 1.4 * len(region.centers):
+        if len(centers) > 1.4 * len(subproblem.centers):
             return
-        if len(centers) < len(region.centers):
+        if len(centers) < len(subproblem.centers):
             search = ShiftSearch(tree, centers, reach, rng)
             budget.spend(30 * len(tree.xy))
-            if not search.mend(work, budget):
-                region.consider(patched(tree, search.centers, reach, rng))
+            if not search.repair(work, budget):
+                subproblem.keep_if_no_larger(patched(tree, search.centers, reach, rng))
                 return
-            region.consider(search.centers)
+            subproblem.keep_if_no_larger(search.centers)
 
 
 def _best_lattice(

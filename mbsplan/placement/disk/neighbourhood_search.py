@@ -18,17 +18,19 @@ from mbsplan.placement.geometry.cover_test import Reach
 from mbsplan.placement.geometry.kdtree import Tree, build_tree, within, writable
 
 _SIZE = 60
+"""Disks in a window of dense points. Tuned."""
 _SPARSE_SIZE = 200
+"""Disks in a window of sparse points, where a step of the search is cheaper. Tuned."""
 
 
 def sweep(
-    region: Subproblem, work_per_disk: float, rng: np.random.Generator, budget: Budget
+    subproblem: Subproblem, work_per_disk: float, rng: np.random.Generator, budget: Budget
 ) -> None:
     """Cut the cover into windows at random, and search each in turn."""
-    tree, reach, start = region.tree, region.reach, region.centers
+    tree, reach, start = subproblem.tree, subproblem.reach, subproblem.centers
     depths = _Depths(tree, reach)
     depths.change(start, 1)
-    size = _SPARSE_SIZE if region.sparse else _SIZE
+    size = _SPARSE_SIZE if subproblem.sparse else _SIZE
     windows = [start[rows] for rows in _windows(start, size, rng)]
     try:
         for number, centers in enumerate(windows):
@@ -42,10 +44,10 @@ def sweep(
             else:
                 windows[number] = centers[:0]
             depths.change(windows[number], 1)
-            region.saved += len(centers) - len(windows[number])
+            subproblem.saved += len(centers) - len(windows[number])
             budget.spend(1e5 + 200 * len(points))
     finally:
-        region.centers, region.saved = np.concatenate(windows), 0
+        subproblem.centers, subproblem.saved = np.concatenate(windows), 0
 
 
 def _windows(centers: Floats, size: int, rng: np.random.Generator) -> Iterator[Ints]:
@@ -65,7 +67,7 @@ def _windows(centers: Floats, size: int, rng: np.random.Generator) -> Iterator[I
 
 
 class _Depths:
-    """How many disks cover each slot."""
+    """How many disks cover each point."""
 
     def __init__(self, tree: Tree, reach: Reach) -> None:
         self._tree, self._distance = tree, reach.accept_m
@@ -73,7 +75,7 @@ class _Depths:
         self._found, self._bare = np.empty_like(tree.rows), np.empty_like(tree.rows)
 
     def change(self, centers: Floats, step: int) -> Ints:
-        """Add (1) or take away (-1) disks. Returns the slots that this leaves uncovered."""
+        """Add (1) or take away (-1) disks. Returns the points that this leaves uncovered."""
         arrays = self._depths, self._found, self._bare
         return self._bare[: _change(self._tree, writable(centers), self._distance, step, *arrays)]
 

@@ -62,10 +62,10 @@ def smallest_radius(
     points, uavs = validation.points(points_m, "points_m"), validation.whole(uavs, "uavs", 1)
     validation.check_search("best", seed, time_limit_s)
     deadline = Deadline.after(time_limit_s)
-    places, owners = np.unique(points.view(np.complex128).ravel(), return_inverse=True)
+    places, assignment = np.unique(points.view(np.complex128).ravel(), return_inverse=True)
     if len(places) <= uavs:
         centers = frozen(np.column_stack([places.real, places.imag]))
-        return SmallestRadius(0.0, centers, frozen(owners, np.int64), 0.0, True)
+        return SmallestRadius(0.0, centers, frozen(assignment, np.int64), 0.0, True)
 
     tree = build_tree(points)
     bracket, interrupted = _Bracket(tree, uavs, np.random.default_rng(seed)), False
@@ -77,8 +77,8 @@ def smallest_radius(
         bracket.close(Budget(deadline, 2 * default_work(len(points)), report))
     except KeyboardInterrupt:
         interrupted = True
-    radius, centers, owners = bracket.best
-    assignment = frozen(by_row(tree, owners), np.int64)
+    radius, centers, assignment = bracket.best
+    assignment = frozen(by_row(tree, assignment), np.int64)
     bound = min(bracket.bound, radius)
     return SmallestRadius(radius, frozen(centers), assignment, bound, bracket.closed, interrupted)
 
@@ -134,6 +134,6 @@ class _Bracket:
             self.best = found
         return found[0] < before
 
-    def _measured(self, owners: Ints) -> tuple[float, Floats, Ints]:
-        centers, owners, _ = recenter(self._tree.xy, owners)
-        return float(np.hypot(*(self._tree.xy - centers[owners]).T).max()), centers, owners
+    def _measured(self, assignment: Ints) -> tuple[float, Floats, Ints]:
+        centers, assignment, _ = recenter(self._tree.xy, assignment)
+        return float(np.hypot(*(self._tree.xy - centers[assignment]).T).max()), centers, assignment

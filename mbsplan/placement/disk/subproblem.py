@@ -17,9 +17,9 @@ from mbsplan.placement.effort import Budget
 from mbsplan.placement.geometry.cover_test import Reach, nearest, recenter
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
 from mbsplan.placement.geometry.maximal_disks import Disks, crowding, listing_work, maximal_disks
-from mbsplan.placement.setcover.branch_and_bound import branch, promising
-from mbsplan.placement.setcover.lagrangian import price_points, whole_bound
-from mbsplan.placement.setcover.reduction import reduced
+from mbsplan.placement.setcover.branch_and_bound import branch, fix_by_reduced_cost
+from mbsplan.placement.setcover.lagrangian import lp_multipliers, whole_bound
+from mbsplan.placement.setcover.reduction import remove_dominated
 from mbsplan.placement.setcover.row_weighting import CoverSearch, disks_like
 
 _SPARSE = 30
@@ -27,6 +27,7 @@ _SPARSE = 30
 _DENSE = 90
 """The crowding above which only a sample of the points is posed."""
 _HARD_PER_DISK = 6
+"""How many of the hardest points join the sample, for each disk. Tuned."""
 _MOST_LISTING_WORK = 3e9
 """Keeps the list of disks well within a gigabyte."""
 
@@ -44,10 +45,10 @@ class Subproblem:
         """Whether the bound's slightly larger disks were seen to allow a smaller cover."""
         self._sample = np.empty(0, np.int64)
         self._hard = np.empty(0, np.int64)
-        """The slots that the last search found hardest to cover."""
+        """The points that the last search found hardest to cover."""
         self._posed: dict[float, tuple[Disks, Ints]] = {}
-        self._prices: Floats | None = None
-        self._priced_whole = False
+        self._multipliers: Floats | None = None
+        self._relaxed_whole = False
         self._trial: Floats | None = None
 
     @cached_property
@@ -71,7 +72,7 @@ class Subproblem:
     def _target(self) -> int:
         return max(self.bound, self._floor)
 
-    def consider(self, centers: Floats) -> None:
+    def keep_if_no_larger(self, centers: Floats) -> None:
         """Keep this cover unless the present one is smaller."""
         if len(centers) <= len(self.centers):
             self.centers = centers
@@ -85,58 +86,58 @@ class Subproblem:
             return
         search = ShiftSearch(self.tree, self.centers, self.reach, rng)
         for centers in search.covers(self._target, work, budget):
-            self.consider(centers)
+            self.keep_if_no_larger(centers)
         heavy = np.flatnonzero(search.weights > 1)
         heavy = heavy[np.argsort(-search.weights[heavy], kind="stable")]
         self._hard = heavy[: _HARD_PER_DISK * len(self.centers)]
 
     def search_listed(self, work: float, rng: np.random.Generator, budget: Budget) -> None:
-        """Local search among the maximal disks, which also finds fits with no room to spare.
+        """Local search among the maximal disks, which also finds fits with nothing to spare.
 
         On dense points its chief use is to grow the sample until that needs as many disks.
         """
         while work > 0 and not self.closed:
             if (posed := self._pose(self.reach.build_m, budget)) is None:
                 return
-            disks, slots = posed
+            disks, tree_indices = posed
             start = self.centers if self._trial is None else self._trial
-            owners = nearest(self.tree, start, self.reach.test_m)[0][slots]
-            search = CoverSearch(disks, disks_like(disks, owners), rng)
+            assignment = nearest(self.tree, start, self.reach.test_m)[0][tree_indices]
+            search = CoverSearch(disks, disks_like(disks, assignment), rng)
             target = len(self.centers) - 1 if self.dense else self._target
             chosen = search.run(min(work, budget.work_left), target, budget.deadline, budget.spend)
             work -= search.work + 1e6 + 300 * (len(disks.members) + len(self.tree.xy))
             if not self.dense:
-                self.consider(disks.centers[chosen])
+                self.keep_if_no_larger(disks.centers[chosen])
                 return
-            if len(chosen) > target or not self._offer(disks.centers[chosen], budget):
+            if len(chosen) > target or not self._extend_cover(disks.centers[chosen], budget):
                 return
 
-    def price(self, work: float, budget: Budget) -> None:
+    def relax(self, work: float, budget: Budget) -> None:
         """Raise the bound by the linear relaxation: the sample's, and once that of all points."""
         if not self.closed and (posed := self._pose(self.reach.bound_m, budget)) is not None:
             iterations = int(np.clip(work / len(posed[0].members), 100, 3000))
-            self._prices = price_points(posed[0], iterations, len(self.centers), budget)
-            self.bound = max(self.bound, whole_bound(self._prices.sum()))
-        if self.dense and not self._priced_whole and len(self.centers) > self.bound + 1:
+            self._multipliers = lp_multipliers(posed[0], iterations, len(self.centers), budget)
+            self.bound = max(self.bound, whole_bound(self._multipliers.sum()))
+        if self.dense and not self._relaxed_whole and len(self.centers) > self.bound + 1:
             listing = listing_work(self.tree, self.reach.bound_m)
             if listing < min(2 * work, budget.work_left, _MOST_LISTING_WORK):
-                self._priced_whole = True
+                self._relaxed_whole = True
                 budget.spend(listing)
-                disks = reduced(maximal_disks(self.tree.xy, self.reach.bound_m), 2)[0]
-                prices = price_points(disks, 1000, len(self.centers), budget)
-                self.bound = max(self.bound, whole_bound(prices.sum()))
+                disks = remove_dominated(maximal_disks(self.tree.xy, self.reach.bound_m), 2)[0]
+                multipliers = lp_multipliers(disks, 1000, len(self.centers), budget)
+                self.bound = max(self.bound, whole_bound(multipliers.sum()))
 
     def prove(self, work: float, budget: Budget) -> None:
-        """Branch and bound, for as long as ``work`` pays. It follows ``price``."""
+        """Branch and bound, for as long as ``work`` pays. It follows ``relax``."""
         while not self.closed and not budget.over:
             known, strict = len(self.centers), self._undecided
             posed = self._pose(self.reach.build_m if strict else self.reach.bound_m, budget)
             if posed is None:
                 return
-            disks, prices = posed[0], self._prices
-            if strict or prices is None:
-                prices = price_points(disks, 500, known, budget)
-            core = promising(disks, prices, known)
+            disks, multipliers = posed[0], self._multipliers
+            if strict or multipliers is None:
+                multipliers = lp_multipliers(disks, 500, known, budget)
+            core = fix_by_reduced_cost(disks, multipliers, known)
             if core is None:
                 self._raise_bound(known, strict)
                 return
@@ -145,7 +146,7 @@ class Subproblem:
             self._raise_bound(outcome.bound, strict)
             if outcome.centers is None:
                 return
-            if not self._offer(outcome.centers, budget):
+            if not self._extend_cover(outcome.centers, budget):
                 if strict or not outcome.finished:
                     return
                 self._undecided = True
@@ -157,7 +158,7 @@ class Subproblem:
             self.bound = max(self.bound, bound)
 
     def _pose(self, radius: float, budget: Budget) -> tuple[Disks, Ints] | None:
-        """The set cover problem on the sample and each point's slot, if the budget allows."""
+        """The set cover problem on the sample and its tree indices, if the budget allows."""
         if budget.over:
             return None
         if radius not in self._posed:
@@ -168,36 +169,36 @@ class Subproblem:
             if work > min(budget.work_left, _MOST_LISTING_WORK):
                 return None
             budget.spend(work)
-            disks, kept = reduced(maximal_disks(points, radius), 2)
+            disks, kept = remove_dominated(maximal_disks(points, radius), 2)
             self._posed[radius] = disks, self._sample[kept]
         return self._posed[radius]
 
     def _first_sample(self) -> Ints:
         if not self.dense:
             return np.arange(len(self.tree.xy), dtype=np.int64)
-        owners = nearest(self.tree, self.centers, self.reach.test_m)[0]
-        return np.union1d(self._rims(owners), self._hard)
+        assignment = nearest(self.tree, self.centers, self.reach.test_m)[0]
+        return np.union1d(self._rims(assignment), self._hard)
 
-    def _rims(self, owners: Ints) -> Ints:
-        """The slots that reach farthest in each disk, in three directions."""
+    def _rims(self, assignment: Ints) -> Ints:
+        """The points that reach farthest in each disk, in three directions."""
         picks = [
-            _greatest(self.tree.xy @ np.array([np.cos(turn), np.sin(turn)]), owners)
+            _greatest(self.tree.xy @ np.array([np.cos(turn), np.sin(turn)]), assignment)
             for turn in (0.5, 2.6, 4.7)
         ]
         return np.unique(np.concatenate(picks))
 
-    def _offer(self, centers: Floats, budget: Budget) -> bool:
+    def _extend_cover(self, centers: Floats, budget: Budget) -> bool:
         """Take a cover of the sample if it can be made to cover all; else widen the sample.
 
         Returns whether either happened.
         """
         xy, reach = self.tree.xy, self.reach
-        owners, distances = nearest(self.tree, centers, 2 * reach.bound_m)
+        assignment, distances = nearest(self.tree, centers, 2 * reach.bound_m)
         if self.dense:
-            centers = recenter(xy[self._sample], owners[self._sample])[0]
-            owners, distances = nearest(self.tree, centers, 2 * reach.bound_m)
+            centers = recenter(xy[self._sample], assignment[self._sample])[0]
+            assignment, distances = nearest(self.tree, centers, 2 * reach.bound_m)
         moved = centers
-        closest, gaps = owners, distances
+        closest, gaps = assignment, distances
         for _ in range(4):
             if gaps.max() <= reach.accept_m:
                 self.centers, self._trial = moved, None
@@ -209,9 +210,9 @@ class Subproblem:
         missed = np.setdiff1d(np.flatnonzero(distances > reach.accept_m), self._sample)
         if not len(missed):
             return False
-        worst = missed[_greatest(distances[missed], owners[missed])]
+        worst = missed[_greatest(distances[missed], assignment[missed])]
         self._sample = np.union1d(self._sample, worst)
-        self._posed, self._prices, self._trial = {}, None, centers
+        self._posed, self._multipliers, self._trial = {}, None, centers
         return True
 
 

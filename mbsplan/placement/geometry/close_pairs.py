@@ -7,7 +7,9 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 
 _ALL_PAIRS_UP_TO = 120
+"""For so few centres, comparing all pairs is quicker than a grid."""
 _MOST_CELLS_A_SIDE = 2**30
+"""Keeps a grid cell's number within 64 bits."""
 
 
 def close_pairs(centers_m: Floats, distance_m: float) -> tuple[Ints, Ints]:

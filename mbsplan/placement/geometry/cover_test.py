@@ -49,53 +49,55 @@ def covers(centers_m: ArrayLike, points_m: ArrayLike, reach: Reach) -> Bools:
 
 
 def nearest(tree: Tree, centers: Floats, distance: float) -> tuple[Ints, Floats]:
-    """For each slot, the nearest centre within ``distance`` and how far it is; else -1 and inf."""
-    owners, squares = np.full(len(tree.xy), -1, np.int64), np.full(len(tree.xy), np.inf)
-    _nearest(tree, writable(centers), float(distance), np.empty_like(owners), owners, squares)
-    return owners, np.sqrt(squares)
+    """For each point, the nearest centre within ``distance`` and how far it is; else -1 and inf."""
+    assignment, squares = np.full(len(tree.xy), -1, np.int64), np.full(len(tree.xy), np.inf)
+    _nearest(
+        tree, writable(centers), float(distance), np.empty_like(assignment), assignment, squares
+    )
+    return assignment, np.sqrt(squares)
 
 
 @kernel
 def _nearest(
-    tree: Tree, centers: Floats, distance: float, found: Ints, owners: Ints, squares: Floats
+    tree: Tree, centers: Floats, distance: float, found: Ints, assignment: Ints, squares: Floats
 ) -> None:
     xy = tree.xy
     for center in range(len(centers)):
         x, y = centers[center, 0], centers[center, 1]
         for i in range(within(tree, x, y, distance, found)):
-            slot = found[i]
-            dx, dy = xy[slot, 0] - x, xy[slot, 1] - y
-            if dx * dx + dy * dy < squares[slot]:
-                owners[slot], squares[slot] = center, dx * dx + dy * dy
+            tree_index = found[i]
+            dx, dy = xy[tree_index, 0] - x, xy[tree_index, 1] - y
+            if dx * dx + dy * dy < squares[tree_index]:
+                assignment[tree_index], squares[tree_index] = center, dx * dx + dy * dy
 
 
-def recenter(points: Floats, owners: Ints) -> tuple[Floats, Ints, Floats]:
-    """The smallest circle round each owner's points: centres, owners renumbered, and radii.
+def recenter(points: Floats, assignment: Ints) -> tuple[Floats, Ints, Floats]:
+    """The smallest circle round each centre's points: centres, assignment renumbered, and radii.
 
-    Owners keep their order and close up over gaps. A point of owner -1 stays so.
+    Centres keep their order and close up over gaps. A point assigned to -1 stays so.
     """
-    used = np.bincount(owners + 1, minlength=1)[1:] > 0
-    owners = np.append(np.cumsum(used, dtype=np.int64) - 1, -1)[owners]
-    centers, radii = enclosing_circles(points, owners, int(used.sum()))
-    return centers, owners, radii
+    used = np.bincount(assignment + 1, minlength=1)[1:] > 0
+    assignment = np.append(np.cumsum(used, dtype=np.int64) - 1, -1)[assignment]
+    centers, radii = enclosing_circles(points, assignment, int(used.sum()))
+    return centers, assignment, radii
 
 
 def settle(tree: Tree, centers: Floats, distance: float, rounds: int) -> tuple[Floats, Ints]:
-    """Give each slot to its nearest centre and move each centre to the middle of its slots.
+    """Give each point to its nearest centre and move each centre to the middle of its points.
 
     No round lengthens the worst link. Idle centres are dropped.
     """
-    owners = np.empty(0, np.int64)
+    assignment = np.empty(0, np.int64)
     for _ in range(rounds):
         closest = nearest(tree, centers, distance)[0]
-        if np.array_equal(closest, owners):
+        if np.array_equal(closest, assignment):
             break
-        centers, owners, _ = recenter(tree.xy, closest)
-    return centers, owners
+        centers, assignment, _ = recenter(tree.xy, closest)
+    return centers, assignment
 
 
-def by_row(tree: Tree, by_slot: Ints) -> Ints:
-    """Values for each slot, put in the order of the tree's input."""
-    values = np.empty_like(by_slot)
-    values[tree.rows] = by_slot
+def by_row(tree: Tree, by_tree_index: Ints) -> Ints:
+    """Values by tree index, put in the order of the tree's input."""
+    values = np.empty_like(by_tree_index)
+    values[tree.rows] = by_tree_index
     return values

@@ -1,4 +1,4 @@
-"""The convex hull of a tree's live points, mended only where points were removed."""
+"""The convex hull of a tree's live points, rebuilt only where points were removed."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from mbsplan.placement.geometry.kdtree import Tree, farthest
 
 
 class Ring(NamedTuple):
-    """The hull's corners as a linked list of slots. An inner point links to -1."""
+    """The hull's corners as a linked list of tree indices. An inner point links to -1."""
 
     after: Ints
     """The next corner counterclockwise."""
@@ -24,7 +24,7 @@ def empty_ring(tree: Tree) -> Ring:
 
 
 def hull_corners(tree: Tree) -> Ints:
-    """The slots of the hull's corners, counterclockwise."""
+    """The tree indices of the hull's corners, counterclockwise."""
     ring = empty_ring(tree)
     corners = [start_ring(tree, ring)]
     while ring.after[corners[-1]] != corners[0]:
@@ -47,13 +47,13 @@ def start_ring(tree: Tree, ring: Ring) -> int:
     b = farthest(tree, east, north, ux, uy, -1e-300)
     ring.after[a], ring.before[a] = b, b
     ring.after[b], ring.before[b] = a, a
-    mend(tree, ring, a)
-    mend(tree, ring, b)
+    expand_edge(tree, ring, a)
+    expand_edge(tree, ring, b)
     return a
 
 
 @kernel
-def mend(tree: Tree, ring: Ring, a: int) -> None:
+def expand_edge(tree: Tree, ring: Ring, a: int) -> None:
     """Quickhull on the edge that leaves ``a``: link in the corners that lie outside it."""
     xy, after, before = tree.xy, ring.after, ring.before
     end = after[a]
@@ -71,24 +71,24 @@ def mend(tree: Tree, ring: Ring, a: int) -> None:
 
 
 @kernel
-def drop_corners(tree: Tree, ring: Ring, slots: Ints, count: int) -> None:
-    """Take the first ``count`` of ``slots``, already removed from the tree, off the hull.
+def drop_corners(tree: Tree, ring: Ring, tree_indices: Ints, count: int) -> None:
+    """Take the first ``count`` of ``tree_indices``, already removed from the tree, off the hull.
 
-    ``slots`` is overwritten. Fewer than two corners left leave the ring empty.
+    ``tree_indices`` is overwritten. Fewer than two corners left leave the ring empty.
     """
     after, before = ring.after, ring.before
     gaps = 0
     for i in range(count):
-        slot = slots[i]
-        if after[slot] >= 0:
-            a, b = before[slot], after[slot]
+        tree_index = tree_indices[i]
+        if after[tree_index] >= 0:
+            a, b = before[tree_index], after[tree_index]
             after[a], before[b] = b, a
-            after[slot], before[slot] = -1, -1
-            slots[gaps] = a
+            after[tree_index], before[tree_index] = -1, -1
+            tree_indices[gaps] = a
             gaps += 1
     for i in range(gaps):
-        a = slots[i]
+        a = tree_indices[i]
         if after[a] == a:
             after[a], before[a] = -1, -1
         elif after[a] >= 0:
-            mend(tree, ring, a)
+            expand_edge(tree, ring, a)

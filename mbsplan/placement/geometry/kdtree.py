@@ -1,7 +1,7 @@
 """A k-d tree from which points can be removed: the one spatial index of the placement kernels.
 
 Node 1 is the root, node n has children 2n and 2n + 1, and the leaves share the points evenly.
-Kernels name a point by its slot, its row in ``Tree.xy``.
+Kernels name a point by its tree index, its row in ``Tree.xy``.
 """
 
 from __future__ import annotations
@@ -15,13 +15,14 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.jit import kernel
 
 _LEAF_SIZE = 16
+"""Points in a leaf, at most: scanning so few is quicker than descending further."""
 
 
 class Tree(NamedTuple):
     xy: Floats
-    """The points, by slot."""
+    """The points, by tree index."""
     rows: Ints
-    """For each slot, the point's row in the input."""
+    """For each point, the point's row in the input."""
     alive: Bools
     boxes: Floats
     """For each node, the least x and y and the greatest x and y of its live points."""
@@ -62,7 +63,7 @@ def _build(tree: Tree) -> None:
 
 @kernel
 def _select(tree: Tree, low: int, high: int, middle: int, axis: int) -> None:
-    """Quickselect: order the slots ``low`` to ``high`` on either side of ``middle``."""
+    """Quickselect: order the points ``low`` to ``high`` on either side of ``middle``."""
     xy, rows = tree.xy, tree.rows
     while low < high:
         pivot = xy[low + (low + high) * 40503 % (high - low + 1), axis]
@@ -88,22 +89,22 @@ def _select(tree: Tree, low: int, high: int, middle: int, axis: int) -> None:
 def _fit_box(tree: Tree, node: int, low: int, high: int) -> None:
     xy, alive, boxes = tree.xy, tree.alive, tree.boxes
     west, south, east, north = np.inf, np.inf, -np.inf, -np.inf
-    for slot in range(low, high):
-        if alive[slot]:
-            west, east = min(west, xy[slot, 0]), max(east, xy[slot, 0])
-            south, north = min(south, xy[slot, 1]), max(north, xy[slot, 1])
+    for tree_index in range(low, high):
+        if alive[tree_index]:
+            west, east = min(west, xy[tree_index, 0]), max(east, xy[tree_index, 0])
+            south, north = min(south, xy[tree_index, 1]), max(north, xy[tree_index, 1])
     boxes[node, 0], boxes[node, 1], boxes[node, 2], boxes[node, 3] = west, south, east, north
 
 
 @kernel
-def remove(tree: Tree, slots: Ints, count: int) -> None:
-    """Remove the first ``count`` of ``slots``, and shrink the boxes that held them."""
+def remove(tree: Tree, tree_indices: Ints, count: int) -> None:
+    """Remove the first ``count`` of ``tree_indices``, and shrink the boxes that held them."""
     boxes, total, leaves = tree.boxes, len(tree.xy), len(tree.boxes) // 2
     for i in range(count):
-        tree.alive[slots[i]] = False
+        tree.alive[tree_indices[i]] = False
     last = -1
     for i in range(count):
-        leaf = ((slots[i] + 1) * leaves - 1) // total
+        leaf = ((tree_indices[i] + 1) * leaves - 1) // total
         if leaf == last:
             continue
         last, node = leaf, leaves + leaf
@@ -121,7 +122,7 @@ def remove(tree: Tree, slots: Ints, count: int) -> None:
 
 @kernel
 def within(tree: Tree, x: float, y: float, distance: float, found: Ints) -> int:
-    """Put the live slots within ``distance`` of a place into ``found``, in order; count them."""
+    """Put the live points within ``distance`` of a place into ``found``, in order; count them."""
     xy, alive, boxes = tree.xy, tree.alive, tree.boxes
     total, leaves, limit = len(xy), len(boxes) // 2, distance * distance
     count, node = 0, 1
@@ -133,10 +134,10 @@ def within(tree: Tree, x: float, y: float, distance: float, found: Ints) -> int:
                 node *= 2
                 continue
             leaf = node - leaves
-            for slot in range(leaf * total // leaves, (leaf + 1) * total // leaves):
-                dx, dy = xy[slot, 0] - x, xy[slot, 1] - y
-                if alive[slot] and dx * dx + dy * dy <= limit:
-                    found[count] = slot
+            for tree_index in range(leaf * total // leaves, (leaf + 1) * total // leaves):
+                dx, dy = xy[tree_index, 0] - x, xy[tree_index, 1] - y
+                if alive[tree_index] and dx * dx + dy * dy <= limit:
+                    found[count] = tree_index
                     count += 1
         while node & 1:
             node >>= 1
@@ -147,7 +148,7 @@ def within(tree: Tree, x: float, y: float, distance: float, found: Ints) -> int:
 
 @kernel
 def farthest(tree: Tree, x: float, y: float, ux: float, uy: float, floor: float) -> int:
-    """The live slot that lies farthest from a place along ``u``, or -1 if none passes ``floor``.
+    """The live point that lies farthest from a place along ``u``, or -1 if none passes ``floor``.
 
     Of equals it takes the one most to the left of ``u``, so the answer is a corner of the hull.
     """
@@ -162,11 +163,11 @@ def farthest(tree: Tree, x: float, y: float, ux: float, uy: float, floor: float)
                 node *= 2
                 continue
             leaf = node - leaves
-            for slot in range(leaf * total // leaves, (leaf + 1) * total // leaves):
-                dx, dy = xy[slot, 0] - x, xy[slot, 1] - y
+            for tree_index in range(leaf * total // leaves, (leaf + 1) * total // leaves):
+                dx, dy = xy[tree_index, 0] - x, xy[tree_index, 1] - y
                 ahead, left = dx * ux + dy * uy, dy * ux - dx * uy
-                if alive[slot] and (ahead > floor or (ahead == floor and left > best_left)):
-                    best, floor, best_left = slot, ahead, left
+                if alive[tree_index] and (ahead > floor or (ahead == floor and left > best_left)):
+                    best, floor, best_left = tree_index, ahead, left
         while node & 1:
             node >>= 1
         if node == 0:

@@ -10,6 +10,7 @@ from mbsplan.arrays import Bools, Floats
 from mbsplan.placement.geometry.nearest_feasible import NO_EDGES
 
 _MARGIN_RADII = 1e-7
+"""How far the rim is outside a zone: far above rounding errors, far below a centimetre."""
 
 
 class KeepOut:
@@ -39,7 +40,7 @@ class KeepOut:
 
     def nearest_allowed(self, points_m: Floats) -> Floats:
         """Each point itself, or the nearest one on the rim."""
-        spots = np.array(points_m)
+        positions_m = np.array(points_m)
         inside = ~self.allows(points_m)
         if inside.any():
             import shapely
@@ -48,8 +49,8 @@ class KeepOut:
             edges = self.edges[tree.nearest(shapely.points(points_m[inside]))]
             start, along = edges[:, :2], edges[:, 2:] - edges[:, :2]
             share = ((points_m[inside] - start) * along).sum(axis=1) / (along**2).sum(axis=1)
-            spots[inside] = start + share.clip(0, 1)[:, None] * along
-        return spots
+            positions_m[inside] = start + share.clip(0, 1)[:, None] * along
+        return positions_m
 
 
 def edges_of(area: Any) -> Floats:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -42,11 +42,11 @@ class Disks:
 
     @cached_property
     def by_point(self) -> tuple[Ints, Indices]:
-        """The transpose, ``starts`` and ``holders``: which disks hold each point."""
+        """The transpose, ``starts`` and ``covered_by``: which disks hold each point."""
         starts = _starts(np.bincount(self.members, minlength=self.point_count))
-        holders = np.empty_like(self.members)
-        _transpose(self.members, self.entry_disks, starts.copy(), holders)
-        return starts, holders
+        covered_by = np.empty_like(self.members)
+        _transpose(self.members, self.entry_disks, starts.copy(), covered_by)
+        return starts, covered_by
 
     def loads(self, values: Floats) -> Floats:
         """For each disk, the sum of its points' values."""
@@ -67,6 +67,17 @@ class Disks:
         return csc_array(entries, shape=(self.point_count, len(self)))
 
 
+class _SweepArrays(NamedTuple):
+    turns: Floats
+    events: Ints
+    """Round one anchor: the angles at which neighbours enter and leave, and which they are."""
+    sets: Ints
+    anchors: Ints
+    angles: Floats
+    """For each locally largest disk: the key of its points, its anchor and its centre's angle."""
+    beaten: Ints
+
+
 def maximal_disks(points: ArrayLike, radius: float) -> Disks:
     """Disks such that any points that fit in ``radius`` lie together in one of them.
 
@@ -81,8 +92,15 @@ def maximal_disks(points: ArrayLike, radius: float) -> Disks:
     keys = np.random.default_rng(0).integers(0, 2**63, len(found))
     beaten = np.empty(2 * pairs, np.int64)
     sets, anchors, angles = np.empty(pairs, np.int64), np.empty(pairs, np.int64), np.empty(pairs)
-    events = np.empty(2 * len(found)), np.empty(2 * len(found), np.int64)
-    count, seen = _sweep(tree, radius, keys, found, *events, sets, anchors, angles, beaten)
+    arrays = _SweepArrays(
+        turns=np.empty(2 * len(found)),
+        events=np.empty(2 * len(found), np.int64),
+        sets=sets,
+        anchors=anchors,
+        angles=angles,
+        beaten=beaten,
+    )
+    count, seen = _sweep(tree, radius, keys, found, arrays)
 
     sets, first = np.unique(sets[:count], return_index=True)
     beaten[seen] = np.iinfo(np.int64).max
@@ -93,9 +111,9 @@ def maximal_disks(points: ArrayLike, radius: float) -> Disks:
     offsets = radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
     starts, members = np.zeros(len(chosen) + 1, np.int64), np.empty(0, np.int32)
-    _fill(tree, radius, anchors, offsets, found, starts, members)
+    _fill(tree, radius, anchors, offsets, found=found, starts=starts, members=members)
     members = np.empty(starts[-1], np.int32)
-    _fill(tree, radius, anchors, offsets, found, starts, members)
+    _fill(tree, radius, anchors, offsets, found=found, starts=starts, members=members)
     return Disks(tree.xy[anchors] + offsets, starts, members, len(found))
 
 
@@ -117,30 +135,22 @@ def _starts(sizes: ArrayLike) -> Ints:
 
 @kernel
 def _sweep(
-    tree: Tree,
-    radius: float,
-    keys: Ints,
-    found: Ints,
-    turns: Floats,
-    events: Ints,
-    sets: Ints,
-    anchors: Ints,
-    angles: Floats,
-    beaten: Ints,
+    tree: Tree, radius: float, keys: Ints, found: Ints, arrays: _SweepArrays
 ) -> tuple[int, int]:
     """List the locally largest disks, and in ``beaten`` the sets that one more point can join.
 
-    An event is twice a neighbour's slot, plus one where it leaves. Returns both lists' lengths.
+    An event is twice a neighbour's index, plus one where it leaves. Returns both lists' lengths.
     """
     xy = tree.xy
+    turns, events, sets, anchors, angles, beaten = arrays
     count, seen = 0, 0
     for anchor in range(len(xy)):
         own, others, size = 0, 0, 0
         for i in range(within(tree, xy[anchor, 0], xy[anchor, 1], 2 * radius, found)):
-            slot = found[i]
-            dx, dy = xy[slot, 0] - xy[anchor, 0], xy[slot, 1] - xy[anchor, 1]
+            tree_index = found[i]
+            dx, dy = xy[tree_index, 0] - xy[anchor, 0], xy[tree_index, 1] - xy[anchor, 1]
             if dx == 0 and dy == 0:
-                own ^= keys[slot]
+                own ^= keys[tree_index]
                 continue
             half = math.acos(min(math.sqrt(dx * dx + dy * dy) / (2 * radius), 1.0)) + 1e-14
             enters = math.atan2(dy, dx) - half
@@ -149,9 +159,9 @@ def _sweep(
             leaves = enters + 2 * half
             if leaves >= _TURN:
                 leaves -= _TURN
-                others ^= keys[slot]
+                others ^= keys[tree_index]
             turns[size], turns[size + 1] = enters, leaves
-            events[size], events[size + 1] = 2 * slot, 2 * slot + 1
+            events[size], events[size + 1] = 2 * tree_index, 2 * tree_index + 1
             size += 2
         if size == 0:
             sets[count], anchors[count], angles[count] = own, anchor, 0.0
@@ -212,7 +222,7 @@ def _fill(
 
 
 @kernel
-def _transpose(members: Indices, entry_disks: Indices, cursors: Ints, holders: Indices) -> None:
+def _transpose(members: Indices, entry_disks: Indices, cursors: Ints, covered_by: Indices) -> None:
     for entry in range(len(members)):
-        holders[cursors[members[entry]]] = entry_disks[entry]
+        covered_by[cursors[members[entry]]] = entry_disks[entry]
         cursors[members[entry]] += 1

@@ -16,10 +16,12 @@ from mbsplan.jit import kernel
 NO_EDGES: Floats = np.zeros((0, 4))
 
 _MOST_ACTIVE = 40
+"""Circles taken up before giving up, as the time grows with the cube of their number."""
 _ROUNDING = 1e-11
+"""In radii: how far rounding may put a point on the wrong side of a circle."""
 
 
-def nearest_spot(target_m: Floats, circles: Floats, edges: Floats = NO_EDGES) -> Floats | None:
+def nearest_feasible(target_m: Floats, circles: Floats, edges: Floats = NO_EDGES) -> Floats | None:
     """None if there is no such point, or if more than forty circles have a say in it.
 
     A row of ``circles`` is x, y, radius, with a negative radius for one to stay out of.
@@ -32,7 +34,7 @@ def nearest_spot(target_m: Floats, circles: Floats, edges: Floats = NO_EDGES) ->
 
 
 def circles_round(centers_m: Floats, radius_m: float | Floats) -> Floats:
-    """Rows for ``nearest_spot``."""
+    """Rows for ``nearest_feasible``."""
     circles = np.empty((len(centers_m), 3))
     circles[:, :2], circles[:, 2] = centers_m, radius_m
     return circles
@@ -86,7 +88,7 @@ def _in_zone(x: float, y: float, edges: Floats) -> bool:
 
 
 @kernel
-def _offer(
+def _keep_if_nearer(
     x: float, y: float, tx: float, ty: float, active: Floats, edges: Floats, best: Floats
 ) -> None:
     if x * x + y * y >= best[2]:
@@ -105,7 +107,7 @@ def _try_circles(tx: float, ty: float, active: Floats, edges: Floats, best: Floa
         d = math.sqrt(x * x + y * y)
         ux, uy = (x / d, y / d) if d > 0 else (1.0, 0.0)
         for side in (-r, r):
-            _offer(x + side * ux, y + side * uy, tx, ty, active, edges, best)
+            _keep_if_nearer(x + side * ux, y + side * uy, tx, ty, active, edges, best)
         for j in range(i):
             dx, dy, other = active[j, 0] - x, active[j, 1] - y, active[j, 2]
             d = math.sqrt(dx * dx + dy * dy)
@@ -115,7 +117,7 @@ def _try_circles(tx: float, ty: float, active: Floats, edges: Floats, best: Floa
             across = math.sqrt(r * r - along * along) if abs(along) < r else 0.0
             for side in (-across, across):
                 px, py = x + (along * dx - side * dy) / d, y + (along * dy + side * dx) / d
-                _offer(px, py, tx, ty, active, edges, best)
+                _keep_if_nearer(px, py, tx, ty, active, edges, best)
 
 
 @kernel
@@ -129,8 +131,8 @@ def _try_edges(tx: float, ty: float, active: Floats, edges: Floats, best: Floats
         t = 0.0 if t < 0 else 1.0 if t > 1 else t
         if (x + t * dx) * (x + t * dx) + (y + t * dy) * (y + t * dy) >= best[2]:
             continue
-        _offer(x, y, tx, ty, active, none, best)
-        _offer(x + t * dx, y + t * dy, tx, ty, active, none, best)
+        _keep_if_nearer(x, y, tx, ty, active, none, best)
+        _keep_if_nearer(x + t * dx, y + t * dy, tx, ty, active, none, best)
         for i in range(len(active)):
             cx, cy, r = active[i, 0] - x, active[i, 1] - y, active[i, 2]
             foot, off = (cx * dx + cy * dy) / length2, cx * dy - cy * dx
@@ -138,4 +140,4 @@ def _try_edges(tx: float, ty: float, active: Floats, edges: Floats, best: Floats
             if half2 >= 0:
                 for t in (foot - math.sqrt(half2), foot + math.sqrt(half2)):
                     if 0 <= t <= 1:
-                        _offer(x + t * dx, y + t * dy, tx, ty, active, none, best)
+                        _keep_if_nearer(x + t * dx, y + t * dy, tx, ty, active, none, best)

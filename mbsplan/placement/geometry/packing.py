@@ -1,4 +1,4 @@
-"""Points too far apart to share a disk: a quick lower bound, and the split into islands."""
+"""Points too far apart to share a disk: the packing bound, and connected components."""
 
 from __future__ import annotations
 
@@ -9,26 +9,32 @@ from mbsplan.jit import kernel
 from mbsplan.placement.geometry.kdtree import Tree, remove, within
 
 
-def loners(tree: Tree, radius: float) -> Ints:
-    """Slots no two of which fit in one disk, picked greedily from west to east."""
+def independent_set(tree: Tree, radius: float) -> Ints:
+    """Tree indices of points no two of which fit in one disk, picked greedily from west to east."""
     order = np.argsort(tree.xy[:, 0], kind="stable").astype(np.int64, copy=False)
-    return order[: _pick_loners(tree.fresh(), 2.0 * radius, order, np.empty_like(order))].copy()
+    return order[
+        : _pick_independent(tree.fresh(), 2.0 * radius, order, np.empty_like(order))
+    ].copy()
 
 
 @kernel
-def _pick_loners(tree: Tree, distance: float, order: Ints, found: Ints) -> int:
+def _pick_independent(tree: Tree, distance: float, order: Ints, found: Ints) -> int:
     count = 0
     for i in range(len(order)):
-        slot = order[i]
-        if tree.alive[slot]:
-            remove(tree, found, within(tree, tree.xy[slot, 0], tree.xy[slot, 1], distance, found))
-            order[count] = slot
+        tree_index = order[i]
+        if tree.alive[tree_index]:
+            remove(
+                tree,
+                found,
+                within(tree, tree.xy[tree_index, 0], tree.xy[tree_index, 1], distance, found),
+            )
+            order[count] = tree_index
             count += 1
     return count
 
 
-def islands(tree: Tree, radius: float) -> Ints:
-    """For each slot, the number of its island. No disk holds points of two islands."""
+def component_labels(tree: Tree, radius: float) -> Ints:
+    """For each point, the number of its component. No disk holds points of two components."""
     labels = np.empty_like(tree.rows)
     _flood(tree.fresh(), 2.0 * radius, np.empty_like(labels), np.empty_like(labels), labels)
     return labels

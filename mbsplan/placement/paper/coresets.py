@@ -17,9 +17,10 @@ from mbsplan.placement.effort import Budget
 from mbsplan.placement.geometry.cover_test import Reach, nearest
 from mbsplan.placement.geometry.enclosing_circle import CORE_SIZE, one_center
 from mbsplan.placement.geometry.kdtree import Tree
-from mbsplan.placement.geometry.packing import loners
+from mbsplan.placement.geometry.packing import independent_set
 
 _WORK_PER_CALL = 20_000_000
+"""Some hundredths of a second, after which the deadline and Ctrl-C are looked at."""
 _RUNNING, _COVERED, _REFUTED = range(3)
 
 # The entries of _Stack.tally.
@@ -27,7 +28,7 @@ _DEPTH, _USED, _WORK = range(3)
 
 
 class _Stack(NamedTuple):
-    slots: Ints
+    tree_indices: Ints
     """For each depth, the point that it branches on."""
     clusters: Ints
     """For each depth, the cluster that its point is in, or -1 before the first branch."""
@@ -48,7 +49,7 @@ class CoreSets:
 
     def __init__(self, tree: Tree, centers: Floats, reach: Reach) -> None:
         self._tree, self._reach = tree, reach
-        self.centers, self.bound = centers, len(loners(tree, reach.bound_m))
+        self.centers, self.bound = centers, len(independent_set(tree, reach.bound_m))
 
     @property
     def count(self) -> int:
@@ -74,7 +75,7 @@ def _decide(xy: Floats, p: int, radius: float, budget: Budget) -> tuple[int, Flo
     """Whether ``p`` disks can cover, and their centres if so."""
     depths = len(xy) + 1
     stack = _Stack(
-        slots=np.zeros(depths, np.int64),
+        tree_indices=np.zeros(depths, np.int64),
         clusters=np.full(depths, -1, np.int64),
         earlier=np.empty(depths, np.int64),
         undo=np.empty((depths, 2)),
@@ -84,7 +85,7 @@ def _decide(xy: Floats, p: int, radius: float, budget: Budget) -> tuple[int, Flo
         core=np.empty((CORE_SIZE, 2)),
         tally=np.zeros(3, np.int64),
     )
-    stack.slots[0] = np.argmax(np.square(xy - xy[0]).sum(axis=1))
+    stack.tree_indices[0] = np.argmax(np.square(xy - xy[0]).sum(axis=1))
     outcome = _RUNNING
     while outcome == _RUNNING and not budget.over:
         stack.tally[_WORK] = 0
@@ -98,7 +99,7 @@ def _branch(xy: Floats, radius: float, s: _Stack) -> int:
     tally, centers = s.tally, s.centers
     while tally[_WORK] < _WORK_PER_CALL:
         depth = tally[_DEPTH]
-        slot, cluster = s.slots[depth], s.clusters[depth]
+        tree_index, cluster = s.tree_indices[depth], s.clusters[depth]
         if cluster >= 0:  # Take the point back out of the cluster that was tried last.
             s.latest[cluster] = s.earlier[depth]
             centers[cluster, 0], centers[cluster, 1] = s.undo[depth, 0], s.undo[depth, 1]
@@ -108,10 +109,12 @@ def _branch(xy: Floats, radius: float, s: _Stack) -> int:
         x, y, needed = 0.0, 0.0, np.inf
         while needed > radius and cluster < min(tally[_USED], len(centers) - 1):
             cluster += 1
-            s.members[0], size, member = slot, 1, s.latest[cluster]
+            s.members[0], size, member = tree_index, 1, s.latest[cluster]
             while member >= 0:
-                other = s.slots[member]
-                square = (xy[other, 0] - xy[slot, 0]) ** 2 + (xy[other, 1] - xy[slot, 1]) ** 2
+                other = s.tree_indices[member]
+                square = (xy[other, 0] - xy[tree_index, 0]) ** 2 + (
+                    xy[other, 1] - xy[tree_index, 1]
+                ) ** 2
                 if square > 4 * radius * radius:
                     break
                 s.members[size], member = other, s.earlier[member]
@@ -129,26 +132,26 @@ def _branch(xy: Floats, radius: float, s: _Stack) -> int:
         s.undo[depth, 0], s.undo[depth, 1] = centers[cluster, 0], centers[cluster, 1]
         centers[cluster, 0], centers[cluster, 1] = x, y
         tally[_USED] += s.earlier[depth] < 0
-        slot = _farthest_outside(xy, centers[: tally[_USED]], radius)
+        tree_index = _farthest_outside(xy, centers[: tally[_USED]], radius)
         tally[_WORK] += len(xy) * (2 + tally[_USED] // 2)
-        if slot < 0 or depth == len(xy) - 1:
+        if tree_index < 0 or depth == len(xy) - 1:
             return _COVERED
         tally[_DEPTH] += 1
-        s.slots[depth + 1], s.clusters[depth + 1] = slot, -1
+        s.tree_indices[depth + 1], s.clusters[depth + 1] = tree_index, -1
     return _RUNNING
 
 
 @kernel
 def _farthest_outside(xy: Floats, centers: Floats, radius: float) -> int:
-    """The slot farthest from its nearest centre, or -1 if the disks cover them all."""
+    """The point farthest from its nearest centre, or -1 if the disks cover them all."""
     farthest, most = -1, radius * radius
-    for slot in range(len(xy)):
+    for tree_index in range(len(xy)):
         least = np.inf
         for center in range(len(centers)):
-            dx, dy = xy[slot, 0] - centers[center, 0], xy[slot, 1] - centers[center, 1]
+            dx, dy = xy[tree_index, 0] - centers[center, 0], xy[tree_index, 1] - centers[center, 1]
             least = min(least, dx * dx + dy * dy)
             if least <= most:
                 break
         if least > most:
-            farthest, most = slot, least
+            farthest, most = tree_index, least
     return farthest

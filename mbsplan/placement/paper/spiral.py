@@ -7,6 +7,8 @@ The uncovered set K_U is the tree's live points, and its boundary K_U,bo is the 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
@@ -18,15 +20,30 @@ from mbsplan.placement.geometry.kdtree import Tree, build_tree, remove, within
 from mbsplan.progress import Progress, silent
 
 _DISKS_PER_CALL = 2000
+"""Progress is reported, and Ctrl-C noticed, after this many disks."""
+
+
+class _SpiralArrays(NamedTuple):
+    centers: Floats
+    assignment: Ints
+    prio: Ints
+    sec: Ints
+    core: Floats
 
 
 def spiral(
     tree: Tree, radius: float, rng: np.random.Generator, progress: Progress = silent
 ) -> tuple[Floats, Ints]:
-    """The centres in the order placed, and for each slot the centre that covered it."""
+    """The centres in the order placed, and for each point the centre that covered it."""
     tree, ring = tree.fresh(), empty_ring(tree)
-    centers, owners = np.empty_like(tree.xy), np.empty_like(tree.rows)
-    scratch = np.empty_like(owners), np.empty_like(owners), np.empty((CORE_SIZE, 2))
+    centers, assignment = np.empty_like(tree.xy), np.empty_like(tree.rows)
+    arrays = _SpiralArrays(
+        centers,
+        assignment,
+        prio=np.empty_like(assignment),
+        sec=np.empty_like(assignment),
+        core=np.empty((CORE_SIZE, 2)),
+    )
 
     # Step 2, for m = 1: a random boundary terminal.
     start_ring(tree, ring)
@@ -34,9 +51,9 @@ def spiral(
     k0, m = int(rng.choice(boundary[np.argsort(tree.rows[boundary])])), 0
     while True:
         stop = m + _DISKS_PER_CALL
-        k0, m = _place_disks(tree, ring, float(radius), k0, m, stop, centers, owners, *scratch)
+        k0, m = _place_disks(tree, ring, float(radius), k0, m, stop, arrays)
         if k0 < 0:
-            return centers[:m].copy(), owners
+            return centers[:m].copy(), assignment
         progress(f"spiral: {m:,} UAVs placed")
 
 
@@ -50,20 +67,11 @@ def patched(tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator)
 
 @kernel
 def _place_disks(
-    tree: Tree,
-    ring: Ring,
-    r: float,
-    k0: int,
-    m: int,
-    stop: int,
-    centers: Floats,
-    owners: Ints,
-    prio: Ints,
-    sec: Ints,
-    core: Floats,
+    tree: Tree, ring: Ring, r: float, k0: int, m: int, stop: int, arrays: _SpiralArrays
 ) -> tuple[int, int]:
     """Algorithm 1, for disks ``m`` up to ``stop``. Returns the next k0 (-1 at the end) and m."""
     xy, after = tree.xy, ring.after
+    centers, assignment, prio, sec, core = arrays
     while m < stop:
         u = centers[m]
         u[0], u[1] = xy[k0, 0], xy[k0, 1]
@@ -87,7 +95,7 @@ def _place_disks(
 
         # Step 5: the disk is placed, and its terminals leave the uncovered set.
         for i in range(taken):
-            owners[prio[i]] = m
+            assignment[prio[i]] = m
         remove(tree, prio, taken)
         m += 1
         if tree.boxes[1, 0] == np.inf:

@@ -11,7 +11,7 @@ from mbsplan.arrays import Floats
 from mbsplan.placement.effort import Budget
 from mbsplan.placement.geometry.maximal_disks import Disks
 from mbsplan.placement.setcover import highs
-from mbsplan.placement.setcover.reduction import reduced
+from mbsplan.placement.setcover.reduction import remove_dominated
 
 # The local search has already done the heuristics' job, and on these problems strong branching,
 # restarts and a large pool of cuts cost several times what they save.
@@ -29,6 +29,7 @@ _OPTIONS = {
 }
 _QUICK_OPTIONS = {"presolve": "off", "mip_pool_soft_limit": 1}
 _QUICK_WORK = 1e11
+"""Up to this much work, presolve and a pool of cuts do not pay for themselves."""
 _START_ITERATIONS = 1000
 """About what setting up and the root node's cuts cost, in simplex iterations."""
 
@@ -44,15 +45,15 @@ class BranchResult:
     finished: bool = False
 
 
-def promising(disks: Disks, prices: Floats, known: int) -> Disks | None:
-    """The problem cut down to what a cover of under ``known`` disks could use; None if nothing.
+def fix_by_reduced_cost(disks: Disks, multipliers: Floats, known: int) -> Disks | None:
+    """Only the disks that a cover of under ``known`` could use; None if they leave a point out.
 
-    A cover has at least the prices' sum plus, for each of its disks, what that disk holds short
-    of 1.
+    A cover has at least the multipliers' sum plus, for each of its disks, the reduced cost: what
+    that disk holds short of 1.
     """
-    useful = prices.sum() + 1 - disks.loads(prices) <= known - 1 + _MARGIN
+    useful = multipliers.sum() + 1 - disks.loads(multipliers) <= known - 1 + _MARGIN
     disks = disks.restricted(useful, np.ones(disks.point_count, bool))
-    return reduced(disks, 20)[0] if np.diff(disks.by_point[0]).all() else None
+    return remove_dominated(disks, 20)[0] if np.diff(disks.by_point[0]).all() else None
 
 
 def branch(disks: Disks, known: int, work: float, budget: Budget) -> BranchResult:

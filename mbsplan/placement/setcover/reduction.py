@@ -1,4 +1,4 @@
-"""Shrinking a set cover problem without changing its minimum."""
+"""Dominance reduction: shrinking a set cover problem without changing its minimum."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from mbsplan.jit import kernel
 from mbsplan.placement.geometry.maximal_disks import Disks, Indices
 
 
-def reduced(disks: Disks, rounds: int) -> tuple[Disks, Ints]:
+def remove_dominated(disks: Disks, rounds: int) -> tuple[Disks, Ints]:
     """The disks and points that matter, and those points' former numbers.
 
     A point is dropped if every disk over some other point holds it too, and then a disk is
@@ -30,7 +30,7 @@ def _nested(starts: Ints, items: Indices, item_starts: Ints, sets: Indices) -> t
     """Which sets lie inside another, and which contain another. Of twins, one each is spared."""
     inner, outer = np.diff(starts) == 0, np.zeros(len(starts) - 1, bool)
     marks = np.full(len(item_starts) - 1, -1, np.int64)
-    _find_nested(starts, items, item_starts, sets, marks, inner, outer)
+    _find_nested(starts, items, item_starts, sets, marks=marks, inner=inner, outer=outer)
     return inner, outer
 
 
@@ -51,8 +51,8 @@ def _find_nested(
             marks[item] = a
             if last == 0 or item_starts[item + 1] - item_starts[item] < last - first:
                 first, last = item_starts[item], item_starts[item + 1]
-        for holder in range(first, last):  # Whatever contains a holds its rarest item.
-            b = sets[holder]
+        for place in range(first, last):  # Whatever contains a holds its rarest item.
+            b = sets[place]
             spare = starts[b + 1] - starts[b] - size
             if spare < 0 or (spare == 0 and b <= a):
                 continue

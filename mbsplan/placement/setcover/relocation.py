@@ -1,6 +1,6 @@
-"""The one move of the search: take an unserved terminal, and reseat a UAV so as to cover it.
+"""The one move of the search: take an unserved terminal, and relocate a UAV so as to cover it.
 
-Each limit is one term of that move. Capacity caps what the new seat gains, an earlier station
+Each constraint is one term of that move. Capacity caps what the move gains, an earlier station
 makes distance cost, backhaul forbids what would cut the network, and zones have no candidates.
 """
 
@@ -13,24 +13,24 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.placement.geometry.maximal_disks import Indices
 from mbsplan.placement.setcover.search_state import (
+    ASSIGNED,
+    CANDIDATE,
     CHEAPEST,
-    HOME_X,
-    HOME_Y,
+    COSTED,
+    EARLIER_X,
+    EARLIER_Y,
     KEPT,
     KEPT_LOAD,
     LISTED,
-    LOSS,
     MISSED,
     MOVED,
     MOVES,
-    OWNER,
     PARTED,
     PARTS,
-    PRICED,
     QUEUE,
     RECORD,
+    REMOVAL_COST,
     ROSTER,
-    SEAT,
     STALE,
     STAMP,
     STUCK,
@@ -41,29 +41,31 @@ from mbsplan.placement.setcover.search_state import (
     State,
     apart2,
     draw,
-    price,
-    reseat,
+    relocate,
     serve,
+    update_removal_cost,
     wide,
 )
 
 _FAR_SAMPLE = 48
+"""How many UAVs are looked at for the one that is least missed. Tuned."""
 _RETRIES = 6
+"""The size of a quick sample, of unserved terminals or of UAVs. Tuned."""
 
 
 class CandidateArrays(NamedTuple):
     """The candidates as the move sees them."""
 
     start: Ints
-    holders: Indices
-    """Terminal i lies in the candidates ``holders[start[i]:start[i + 1]]``."""
+    covered_by: Indices
+    """Terminal i lies in the candidates ``covered_by[start[i]:start[i + 1]]``."""
     xy: Floats
     at_site: Bools
     """Whether each candidate reaches a site in one hop."""
     parts: Ints
-    """Row s numbers the pieces that the network falls into without slot s; the sites' is 1."""
+    """Row s numbers the pieces that the network falls into without UAV s; the sites' is 1."""
     record: Ints
-    """The best state of an annealing run: each terminal's owner, then each slot's seat."""
+    """The best state of an annealing run: each terminal's UAV, then each UAV's candidate."""
 
 
 class Rules(NamedTuple):
@@ -72,23 +74,23 @@ class Rules(NamedTuple):
     capacitated: bool
     hop: float
     """Above zero, moves keep every UAV linked to a site."""
-    move_price: float
+    move_penalty: float
     move_cap: float
-    """A metre from the earlier station costs ``move_price``, up to this many metres."""
+    """A metre from the earlier station costs ``move_penalty``, up to this many metres."""
     temperature: float = -1.0
     """Below zero, every move is made and those left unserved gain in value; else annealing."""
     opening: int = -1
-    """An empty slot to seat, in place of moving a seated one."""
+    """An unused UAV to place, instead of moving one that is in use."""
 
 
 @kernel
-def walk(state: State, ground: CandidateArrays, rules: Rules, until_work: int) -> None:
-    """Move until all are served, the work is done, or the opening slot is seated."""
-    terminal, slot, tally, sums = state.terminal, state.slot, state.tally, state.sums
+def walk(state: State, arrays: CandidateArrays, rules: Rules, until_work: int) -> None:
+    """Move until all are served, the work is done, or the opening UAV is placed."""
+    terminal, uav, tally, sums = state.terminal, state.uav, state.tally, state.sums
     while tally[UNSERVED] and tally[WORK] < until_work:
         tally[WORK] += 40
         wanted = terminal[draw(tally, tally[UNSERVED]), ROSTER]
-        s, seat, gain = _best_move(state, ground, rules, wanted)
+        s, candidate, gain = _best_move(state, arrays, rules, wanted)
         if s < 0:
             tally[MOVES] += 1
             continue
@@ -96,10 +98,10 @@ def walk(state: State, ground: CandidateArrays, rules: Rules, until_work: int) -
             if gain <= rules.temperature * math.log((1 + draw(tally, wide(1 << 20))) / (1 << 20)):
                 continue
             if gain <= 0 or rules.capacitated:
-                keep_record(state, ground)
-        sums[TRAVEL] += _fare(state, ground, rules, s, seat)
-        sums[TRAVEL] -= _fare(state, ground, rules, s, slot[s, SEAT])
-        reseat(state, s, seat)
+                keep_record(state, arrays)
+        sums[TRAVEL] += _move_penalty(state, arrays, rules, s, candidate)
+        sums[TRAVEL] -= _move_penalty(state, arrays, rules, s, uav[s, CANDIDATE])
+        relocate(state, s, candidate)
         if rules.capacitated:
             tally[STAMP] += 1
             for _ in range(min(_RETRIES, tally[UNSERVED])):
@@ -114,146 +116,156 @@ def walk(state: State, ground: CandidateArrays, rules: Rules, until_work: int) -
 
 
 @kernel
-def keep_record(state: State, ground: CandidateArrays) -> None:
+def keep_record(state: State, arrays: CandidateArrays) -> None:
     total, terminals = state.sums[MISSED] + state.sums[TRAVEL], len(state.terminal)
     if total < state.sums[RECORD] - 1e-11:
         state.sums[RECORD] = total
         state.tally[WORK] += terminals
         for i in range(terminals):
-            ground.record[i] = state.terminal[i, OWNER]
-        for s in range(len(state.slot)):
-            ground.record[terminals + s] = state.slot[s, SEAT]
+            arrays.record[i] = state.terminal[i, ASSIGNED]
+        for s in range(len(state.uav)):
+            arrays.record[terminals + s] = state.uav[s, CANDIDATE]
 
 
 @kernel
 def _best_move(
-    state: State, ground: CandidateArrays, rules: Rules, wanted: int
+    state: State, arrays: CandidateArrays, rules: Rules, wanted: int
 ) -> tuple[int, int, float]:
-    """The slot, its new seat over the wanted terminal, and the estimated gain."""
-    terminal, slot, amount, tally = state.terminal, state.slot, state.amount, state.tally
+    """The UAV, its new candidate over the wanted terminal, and the estimated gain."""
+    terminal, uav, amount, tally = state.terminal, state.uav, state.amount, state.tally
     members, value, load = state.members, state.value, state.load
     rested = tally[MOVES] - (1 + draw(tally, wide(3)) if rules.temperature < 0 else 0)
     far = rules.opening
     if far < 0:
-        far = least_missed(state, ground, rules, rested, rules.hop > 0)
-    first = ground.start[wanted]
-    options = ground.start[wanted + 1] - first
+        far = least_missed(state, arrays, rules, rested, rules.hop > 0)
+    first = arrays.start[wanted]
+    options = arrays.start[wanted + 1] - first
     tries, offset = min(options, rules.sample), draw(tally, max(options, 1))
     best_slot, best_seat, best = -1, -1, -math.inf
     for attempt in range(tries):
-        seat = wide(ground.holders[first + (offset + attempt * options // tries) % options])
+        candidate = wide(arrays.covered_by[first + (offset + attempt * options // tries) % options])
         tally[STAMP] += 1
-        tally[WORK] += 10 + state.start[seat + 1] - state.start[seat]
+        tally[WORK] += 10 + state.start[candidate + 1] - state.start[candidate]
         listed, free, free_load = 0, 0.0, 0.0
         if far >= 0:
-            slot[0, LISTED], slot[far, TOUCHED] = far, tally[STAMP]
+            uav[0, LISTED], uav[far, TOUCHED] = far, tally[STAMP]
             amount[far, KEPT] = amount[far, KEPT_LOAD] = 0.0
             listed = 1
-        for k in range(state.start[seat], state.start[seat + 1]):
+        for k in range(state.start[candidate], state.start[candidate + 1]):
             i = members[k]
-            s = terminal[i, OWNER]
+            s = terminal[i, ASSIGNED]
             if s < 0:
                 free += value[i]
                 free_load += load[i]
             elif rules.opening < 0:
-                if slot[s, TOUCHED] != tally[STAMP]:
-                    slot[listed, LISTED], slot[s, TOUCHED] = s, tally[STAMP]
+                if uav[s, TOUCHED] != tally[STAMP]:
+                    uav[listed, LISTED], uav[s, TOUCHED] = s, tally[STAMP]
                     amount[s, KEPT] = amount[s, KEPT_LOAD] = 0.0
                     listed += 1
-                    if slot[s, STALE] or (rules.capacitated and slot[s, PRICED] != tally[MOVES]):
-                        price(state, s)
+                    if uav[s, STALE] or (rules.capacitated and uav[s, COSTED] != tally[MOVES]):
+                        update_removal_cost(state, s)
                 if terminal[i, STUCK]:
                     amount[s, KEPT] += value[i]
                     amount[s, KEPT_LOAD] += load[i]
         tally[WORK] += 3 * listed
         for k in range(listed):
-            s = slot[k, LISTED]
+            s = uav[k, LISTED]
             gain, pool = free + amount[s, KEPT], free_load + amount[s, KEPT_LOAD]
             if pool > 1:
                 # What does not fit is taken from the cheapest first, then evenly.
                 cheap = min(pool - 1, load[wanted])
                 gain -= cheap * min(amount[s, CHEAPEST], gain / pool)
                 gain /= pool - cheap
-            gain -= amount[s, LOSS]
-            if rules.move_price > 0:
-                gain -= _fare(state, ground, rules, s, seat)
-                gain += _fare(state, ground, rules, s, slot[s, SEAT])
-            better = gain > best and (slot[s, MOVED] <= rested or s == rules.opening)
-            if better and (rules.hop == 0 or _stays_linked(state, ground, rules.hop, s, seat)):
-                best_slot, best_seat, best = s, seat, gain
+            gain -= amount[s, REMOVAL_COST]
+            if rules.move_penalty > 0:
+                gain -= _move_penalty(state, arrays, rules, s, candidate)
+                gain += _move_penalty(state, arrays, rules, s, uav[s, CANDIDATE])
+            better = gain > best and (uav[s, MOVED] <= rested or s == rules.opening)
+            if better and (rules.hop == 0 or _stays_linked(state, arrays, rules.hop, s, candidate)):
+                best_slot, best_seat, best = s, candidate, gain
     return best_slot, best_seat, best
 
 
 @kernel
 def least_missed(
-    state: State, ground: CandidateArrays, rules: Rules, rested: int, hasty: bool
+    state: State, arrays: CandidateArrays, rules: Rules, rested: int, hasty: bool
 ) -> int:
-    """Among some slots last moved by ``rested``, the one whose leaving loses least; or -1."""
-    slot, tally = state.slot, state.tally
-    slots = len(slot)
-    tries = min(slots, _RETRIES if hasty else slots if rules.hop > 0 else _FAR_SAMPLE)
-    best, least, offset = wide(-1), math.inf, draw(tally, slots)
+    """Among some UAVs last moved by ``rested``, the one whose leaving loses least; or -1."""
+    uav, tally = state.uav, state.tally
+    uavs = len(uav)
+    tries = min(uavs, _RETRIES if hasty else uavs if rules.hop > 0 else _FAR_SAMPLE)
+    best, least, offset = wide(-1), math.inf, draw(tally, uavs)
     tally[WORK] += 2 * tries
     for attempt in range(tries):
-        s = (offset + attempt * slots // tries) % slots
-        if slot[s, SEAT] >= 0 and slot[s, MOVED] <= rested:
-            if slot[s, STALE]:
-                price(state, s)
-            loss = state.amount[s, LOSS]
-            if loss < least and (rules.hop == 0 or _pieces(state, ground, rules.hop, s) == 1):
+        s = (offset + attempt * uavs // tries) % uavs
+        if uav[s, CANDIDATE] >= 0 and uav[s, MOVED] <= rested:
+            if uav[s, STALE]:
+                update_removal_cost(state, s)
+            loss = state.amount[s, REMOVAL_COST]
+            if loss < least and (rules.hop == 0 or _pieces(state, arrays, rules.hop, s) == 1):
                 best, least = s, loss
     if best >= 0 and rules.capacitated:
-        price(state, best)
+        update_removal_cost(state, best)
     return int(best)
 
 
 @kernel
-def _fare(state: State, ground: CandidateArrays, rules: Rules, s: int, seat: int) -> float:
-    dx = ground.xy[seat, 0] - state.amount[s, HOME_X]
-    dy = ground.xy[seat, 1] - state.amount[s, HOME_Y]
-    if seat < 0 or math.isnan(dx):
+def _move_penalty(
+    state: State, arrays: CandidateArrays, rules: Rules, s: int, candidate: int
+) -> float:
+    dx = arrays.xy[candidate, 0] - state.amount[s, EARLIER_X]
+    dy = arrays.xy[candidate, 1] - state.amount[s, EARLIER_Y]
+    if candidate < 0 or math.isnan(dx):
         return 0.0
-    return rules.move_price * min(math.sqrt(dx * dx + dy * dy), rules.move_cap)
+    return rules.move_penalty * min(math.sqrt(dx * dx + dy * dy), rules.move_cap)
 
 
 @kernel
-def _pieces(state: State, ground: CandidateArrays, hop: float, without: int) -> int:
-    """How many pieces the network has without one slot, the sites' piece included."""
-    slot, part = state.slot, ground.parts[without]
-    if slot[without, PARTED] == state.tally[MOVES]:
-        return int(slot[without, PARTS])
+def _pieces(state: State, arrays: CandidateArrays, hop: float, without: int) -> int:
+    """How many pieces the network has without one UAV, the sites' piece included."""
+    uav, part = state.uav, arrays.parts[without]
+    if uav[without, PARTED] == state.tally[MOVES]:
+        return int(uav[without, PARTS])
     queued = 0
-    for s in range(len(slot)):
-        part[s] = -1 if s == without or slot[s, SEAT] < 0 else ground.at_site[slot[s, SEAT]]
+    for s in range(len(uav)):
+        part[s] = -1 if s == without or uav[s, CANDIDATE] < 0 else arrays.at_site[uav[s, CANDIDATE]]
         if part[s] == 1:
-            slot[queued, QUEUE] = s
+            uav[queued, QUEUE] = s
             queued += 1
     pieces, done = 1, 0
-    for seed in range(len(slot) + 1):
+    for seed in range(len(uav) + 1):
         while done < queued:
-            seat = slot[slot[done, QUEUE], SEAT]
+            candidate = uav[uav[done, QUEUE], CANDIDATE]
             done += 1
-            for s in range(seed, len(slot)):
-                if part[s] == 0 and apart2(ground.xy, seat, ground.xy, slot[s, SEAT]) <= hop * hop:
-                    part[s], slot[queued, QUEUE] = pieces, s
+            for s in range(seed, len(uav)):
+                if (
+                    part[s] == 0
+                    and apart2(arrays.xy, candidate, arrays.xy, uav[s, CANDIDATE]) <= hop * hop
+                ):
+                    part[s], uav[queued, QUEUE] = pieces, s
                     queued += 1
-        if seed < len(slot) and part[seed] == 0:
+        if seed < len(uav) and part[seed] == 0:
             pieces += 1
-            part[seed], slot[queued, QUEUE] = pieces, seed
+            part[seed], uav[queued, QUEUE] = pieces, seed
             queued += 1
-    state.tally[WORK] += len(slot) * (4 + len(slot) // 3)
-    slot[without, PARTED], slot[without, PARTS] = state.tally[MOVES], pieces
+    state.tally[WORK] += len(uav) * (4 + len(uav) // 3)
+    uav[without, PARTED], uav[without, PARTS] = state.tally[MOVES], pieces
     return pieces
 
 
 @kernel
-def _stays_linked(state: State, ground: CandidateArrays, hop: float, s: int, seat: int) -> bool:
-    """Whether slot ``s`` would, from this seat, reach every piece of the rest of the network."""
-    pieces = _pieces(state, ground, hop, s)
-    reached = 1 if ground.at_site[seat] else 0
-    state.tally[WORK] += len(state.slot)
-    for other in range(len(state.slot)):
-        part = ground.parts[s, other]
-        if part > 0 and apart2(ground.xy, seat, ground.xy, state.slot[other, SEAT]) <= hop * hop:
+def _stays_linked(
+    state: State, arrays: CandidateArrays, hop: float, s: int, candidate: int
+) -> bool:
+    """Whether UAV ``s`` would, from this candidate, reach every other piece of the network."""
+    pieces = _pieces(state, arrays, hop, s)
+    reached = 1 if arrays.at_site[candidate] else 0
+    state.tally[WORK] += len(state.uav)
+    for other in range(len(state.uav)):
+        part = arrays.parts[s, other]
+        if (
+            part > 0
+            and apart2(arrays.xy, candidate, arrays.xy, state.uav[other, CANDIDATE]) <= hop * hop
+        ):
             reached |= 1 << (part - 1)
     return reached == (1 << pieces) - 1

@@ -18,8 +18,9 @@ from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.maximal_disks import Disks, Indices
 
 _WORK_PER_CALL = 10_000_000
+"""Some hundredths of a second, after which the deadline and Ctrl-C are looked at."""
 
-# The entries of _State.tally.
+# The entries of _CoverState.tally.
 _CHOSEN, _OPEN, _BEST, _STEP, _RANDOM, _NEWEST, _WORK = range(7)
 
 
@@ -27,7 +28,7 @@ class _CoverState(NamedTuple):
     starts: Ints
     members: Indices
     point_starts: Ints
-    holders: Indices
+    covered_by: Indices
     scores: Ints
     """For a chosen disk, the weight that it alone covers; else the open weight it would cover."""
     stamps: Ints
@@ -104,11 +105,11 @@ class CoverSearch:
         return self.best
 
 
-def disks_like(disks: Disks, owners: Ints) -> Ints:
-    """For each group of points with one owner, the disk that holds most of it."""
-    order = np.argsort(owners, kind="stable").astype(np.int64, copy=False)
-    order = order[owners[order] >= 0]
-    edges = np.flatnonzero(np.diff(owners[order], prepend=-1, append=-1)).astype(np.int64)
+def disks_like(disks: Disks, assignment: Ints) -> Ints:
+    """For each group of points assigned to one centre, the disk that holds most of it."""
+    order = np.argsort(assignment, kind="stable").astype(np.int64, copy=False)
+    order = order[assignment[order] >= 0]
+    edges = np.flatnonzero(np.diff(assignment[order], prepend=-1, append=-1)).astype(np.int64)
     picks = np.empty(max(0, len(edges) - 1), np.int64)
     _most_alike(*disks.by_point, order, edges, np.zeros(len(disks), np.int64), picks)
     return picks
@@ -116,13 +117,13 @@ def disks_like(disks: Disks, owners: Ints) -> Ints:
 
 @kernel
 def _most_alike(
-    starts: Ints, holders: Indices, order: Ints, edges: Ints, shared: Ints, picks: Ints
+    starts: Ints, covered_by: Indices, order: Ints, edges: Ints, shared: Ints, picks: Ints
 ) -> None:
     for group in range(len(picks)):
         base = most = edges[group]  # Above every count that earlier groups left in ``shared``.
         for i in range(edges[group], edges[group + 1]):
             for entry in range(starts[order[i]], starts[order[i] + 1]):
-                disk = holders[entry]
+                disk = covered_by[entry]
                 shared[disk] = max(shared[disk], base) + 1
                 if shared[disk] > most:
                     picks[group], most = disk, shared[disk]
@@ -138,7 +139,7 @@ def _begin(s: _CoverState, start: Ints) -> None:
 
 @kernel
 def _search(s: _CoverState, until_work: int, target: int) -> None:
-    tally, scores, weights, holders = s.tally, s.scores, s.weights, s.holders
+    tally, scores, weights, covered_by = s.tally, s.scores, s.weights, s.covered_by
     while True:
         while tally[_OPEN] == 0:
             tally[_BEST] = tally[_CHOSEN]
@@ -159,17 +160,17 @@ def _search(s: _CoverState, until_work: int, target: int) -> None:
             weights[point] += 1
             first, last = s.point_starts[point], s.point_starts[point + 1]
             for entry in range(first, last):
-                scores[holders[entry]] += 1
+                scores[covered_by[entry]] += 1
             tally[_WORK] += last - first
 
 
 @kernel
 def _best_over(s: _CoverState, point: int) -> int:
     """The allowed disk over an open point that gains most; of equals, the longest unused."""
-    scores, stamps, allowed, holders = s.scores, s.stamps, s.allowed, s.holders
-    best, most = holders[s.point_starts[point]], -1
+    scores, stamps, allowed, covered_by = s.scores, s.stamps, s.allowed, s.covered_by
+    best, most = covered_by[s.point_starts[point]], -1
     for entry in range(s.point_starts[point], s.point_starts[point + 1]):
-        disk = holders[entry]
+        disk = covered_by[entry]
         if allowed[disk] and (
             scores[disk] > most or (scores[disk] == most and stamps[disk] < stamps[best])
         ):
@@ -179,7 +180,7 @@ def _best_over(s: _CoverState, point: int) -> int:
 
 @kernel
 def _add(s: _CoverState, disk: int) -> None:
-    tally, scores, holders, allowed = s.tally, s.scores, s.holders, s.allowed
+    tally, scores, covered_by, allowed = s.tally, s.scores, s.covered_by, s.allowed
     gain = scores[disk]
     for member in range(s.starts[disk], s.starts[disk + 1]):
         point = s.members[member]
@@ -190,8 +191,8 @@ def _add(s: _CoverState, disk: int) -> None:
             s.open_points[place], s.open_places[moved] = moved, place
             first, last = s.point_starts[point], s.point_starts[point + 1]
             for entry in range(first, last):
-                scores[holders[entry]] -= weight
-                allowed[holders[entry]] = True
+                scores[covered_by[entry]] -= weight
+                allowed[covered_by[entry]] = True
             tally[_WORK] += last - first
         elif s.counts[point] == 1:
             scores[s.sums[point]] -= weight
@@ -206,7 +207,7 @@ def _add(s: _CoverState, disk: int) -> None:
 def _drop_least_missed(s: _CoverState) -> None:
     """Drop the disk that alone covers least; of equals, the oldest. The newest is spared."""
     tally, scores, stamps, chosen = s.tally, s.scores, s.stamps, s.chosen
-    holders, allowed = s.holders, s.allowed
+    covered_by, allowed = s.covered_by, s.allowed
     place, least = 0, 1 << 62
     for i in range(tally[_CHOSEN]):
         score = scores[chosen[i]]
@@ -228,8 +229,8 @@ def _drop_least_missed(s: _CoverState) -> None:
             tally[_OPEN] += 1
             first, last = s.point_starts[point], s.point_starts[point + 1]
             for entry in range(first, last):
-                scores[holders[entry]] += weight
-                allowed[holders[entry]] = True
+                scores[covered_by[entry]] += weight
+                allowed[covered_by[entry]] = True
             tally[_WORK] += last - first
         elif s.counts[point] == 1:
             scores[s.sums[point]] += weight

@@ -12,7 +12,7 @@ from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
 from mbsplan.placement.geometry.hull import hull_corners
 from mbsplan.placement.geometry.kdtree import build_tree, remove, within
 from mbsplan.placement.geometry.maximal_disks import maximal_disks
-from mbsplan.placement.geometry.packing import islands, loners
+from mbsplan.placement.geometry.packing import component_labels, independent_set
 
 
 @pytest.mark.parametrize("count", [1, 15, 16, 17, 500])
@@ -62,11 +62,11 @@ def test_maximal_disks_are_the_pair_disks_that_no_other_contains(points):
 
 
 @pytest.mark.parametrize("points", [uniform(300, 35, 0), villages(300, 30, 1), grid(5, 2)])
-def test_loners_and_islands_agree_with_the_distances(points):
+def test_independent_set_and_components_agree_with_the_distances(points):
     tree = build_tree(points)
-    lonely = tree.xy[loners(tree, 1.0)]
-    assert pdist(lonely).min() > 2
-    assert cdist(points, lonely).min(axis=1).max() <= 2
-    labels = by_row(tree, islands(tree, 1.0))
+    independent = tree.xy[independent_set(tree, 1.0)]
+    assert pdist(independent).min() > 2
+    assert cdist(points, independent).min(axis=1).max() <= 2
+    labels = by_row(tree, component_labels(tree, 1.0))
     expected = connected_components(cdist(points, points) <= 2)[1]
     assert np.array_equal(labels[:, None] == labels, expected[:, None] == expected)

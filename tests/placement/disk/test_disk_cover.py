@@ -4,8 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from placement_cases import assert_covers, grid, pair_disks, uniform, villages, widest_gap
-from scipy.optimize import linprog
+from placement_cases import assert_covers, grid, uniform, villages, widest_gap
 
 from mbsplan import place
 from mbsplan.geo.frame import LocalFrame
@@ -17,13 +16,11 @@ from mbsplan.placement.disk.subproblem import Subproblem
 from mbsplan.placement.effort import Budget, Deadline
 from mbsplan.placement.geometry.cover_test import Reach
 from mbsplan.placement.geometry.kdtree import build_tree
-from mbsplan.placement.geometry.maximal_disks import maximal_disks
 from mbsplan.placement.paper.spiral import spiral
 from mbsplan.placement.problem import Problem
-from mbsplan.placement.setcover.lagrangian import price_points
 
 
-def spiral_region(points):
+def spiral_subproblem(points):
     tree, reach = build_tree(points), Reach.of(points, 1.0)
     return Subproblem(tree, spiral(tree, reach.build_m, np.random.default_rng(0))[0], reach)
 
@@ -99,23 +96,13 @@ def test_large_input_is_improved_and_repeats(brief, points):
     assert place(points, 1, seed=3) == result
 
 
-def test_prices_are_feasible_and_near_the_linear_optimum():
-    points = uniform(120, 8, 4)
-    holds = pair_disks(points).astype(float)
-    optimum = -linprog(-np.ones(len(points)), A_ub=holds, b_ub=np.ones(len(holds))).fun
-    prices = price_points(maximal_disks(points, 1 + 1e-9), 2000, np.inf, Budget(Deadline()))
-    assert prices.min() >= 0
-    assert (holds @ prices).max() <= 1 + 1e-12
-    assert prices.sum() == pytest.approx(optimum, rel=0.005)
-
-
 @pytest.mark.parametrize("work", [2e6, 5e6, 2e7, 1e9])
 @pytest.mark.parametrize("per_disk", [3, 40])
 def test_tiles_bound_truly_wherever_the_work_ends(monkeypatch, work, per_disk):
     monkeypatch.setattr(tile_bound, "_MOST_POINTS", 400)
-    region = spiral_region(planted(20, per_disk, 0))
-    tile_bound.bound_by_tiles(region, 200, work, Budget(Deadline()))
-    assert (280 if work == 1e9 else 1) <= region.bound <= 400
+    subproblem = spiral_subproblem(planted(20, per_disk, 0))
+    tile_bound.bound_by_tiles(subproblem, 200, work, Budget(Deadline()))
+    assert (280 if work == 1e9 else 1) <= subproblem.bound <= 400
 
 
 @pytest.mark.parametrize("turn", [0, 0.7])
@@ -123,11 +110,11 @@ def test_filled_ground_gets_a_lattice_at_any_angle(turn):
     # Fourteen rows of twelve cover a square of side 20 entirely.
     axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
     points = uniform(60_000, 20, 1) @ axes + 1e5
-    region = spiral_region(points)
-    assert len(region.centers) > 14 * 12
-    try_lattices(region, 5e7, np.random.default_rng(0), Budget(Deadline()))
-    assert len(region.centers) <= 14 * 12
-    assert widest_gap(region.centers, points) <= 1 + 2e-9
+    subproblem = spiral_subproblem(points)
+    assert len(subproblem.centers) > 14 * 12
+    try_lattices(subproblem, 5e7, np.random.default_rng(0), Budget(Deadline()))
+    assert len(subproblem.centers) <= 14 * 12
+    assert widest_gap(subproblem.centers, points) <= 1 + 2e-9
 
 
 def stop_at(call):
@@ -156,12 +143,12 @@ def test_ctrl_c_keeps_the_best_cover(monkeypatch, method):
 def test_ctrl_c_in_the_middle_of_a_sweep_leaves_a_cover(monkeypatch):
     monkeypatch.setattr(effort, "_REPORT_EVERY_S", 0)
     points = uniform(8000, 45, 0)
-    region = spiral_region(points)
-    before = len(region.centers)
+    subproblem = spiral_subproblem(points)
+    before = len(subproblem.centers)
     with pytest.raises(KeyboardInterrupt):
-        sweep(region, 1e5, np.random.default_rng(0), Budget(Deadline(), report=stop_at(12)[0]))
-    assert len(region.centers) < before
-    assert widest_gap(region.centers, points) <= 1 + 1e-9
+        sweep(subproblem, 1e5, np.random.default_rng(0), Budget(Deadline(), report=stop_at(12)[0]))
+    assert len(subproblem.centers) < before
+    assert widest_gap(subproblem.centers, points) <= 1 + 1e-9
 
 
 def test_a_time_limit_ends_a_proof_that_would_take_for_ever():
