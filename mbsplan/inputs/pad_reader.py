@@ -9,7 +9,7 @@ import numpy as np
 
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Position
-from mbsplan.inputs.parsing.read_result import Request
+from mbsplan.inputs.parsing.read_result import Request, without_flags
 from mbsplan.inputs.parsing.source import about
 from mbsplan.inputs.points.degrees import to_degrees
 from mbsplan.inputs.points.from_file import read_file
@@ -25,7 +25,8 @@ def read_pads(path: str | os.PathLike[str]) -> tuple[Position, ...]:
             found = read_file(path, Request(pads=True))
             to_degrees(found, Request(pads=True))
         except InputError as error:
-            raise InputError(_without_flags(str(error))) from None
+            fix = "save the pads as a UTF-8 CSV with columns lat and lon, in WGS 84 degrees"
+            raise InputError(without_flags(str(error), fix)) from None
         if lost := found.report.losses():
             raise InputError(f"{lost[0]}; keep only pads in this file")
         heights = found.heights_m
@@ -40,11 +41,3 @@ def read_pads(path: str | os.PathLike[str]) -> tuple[Position, ...]:
             except InputError as error:
                 raise InputError(f"{found.report.row_kind} {row:.0f}: {error}") from None
         return tuple(pads)
-
-
-def _without_flags(message: str) -> str:
-    """The flags that settle an ambiguity in terminals do not apply to pads."""
-    cause, _, fix = message.removesuffix(", or give --skip-bad-rows").rpartition("; ")
-    if not cause or "--" not in fix:
-        return f"{cause}; {fix}".removeprefix("; ")
-    return f"{cause}; save the pads as a UTF-8 CSV with columns lat and lon, in WGS 84 degrees"

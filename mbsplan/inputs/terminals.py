@@ -4,13 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from mbsplan.arrays import ArrayRecord, Floats, Ints, frozen
+from mbsplan.arrays import ArrayRecord, Bools, Floats, Ints, frozen
 from mbsplan.errors import InputError
+from mbsplan.geo.position import Position, Ring
+
+
+@dataclass(frozen=True)
+class Area:
+    """Ground to cover wholly. A run of terminals stands for it, one for each cell of a grid."""
+
+    name: str
+    weight: float
+    polygons: tuple[tuple[Ring, ...], ...]
+    """Each is a list of rings, the outer one first."""
+    first: int
+    """The index of its first terminal."""
+    count: int
+    pitch_m: float
+    """No cell is wider or higher than this."""
+
+    def __post_init__(self) -> None:
+        rings = [ring for polygon in self.polygons for ring in polygon]
+        if not (rings and all(self.polygons) and min(map(len, rings)) >= 3):
+            raise InputError(f"the area {self.name!r} needs at least three corners in each ring")
+        if not all(abs(lat) <= 90 and abs(lon) <= 180 for ring in rings for lat, lon in ring):
+            raise InputError(f"the area {self.name!r} has a corner that is not on Earth")
+        if not (self.count >= 1 and self.pitch_m > 0 and self.weight >= 0):
+            raise InputError(f"the area {self.name!r} needs a terminal, a pitch and a weight")
+
+    @property
+    def terminals(self) -> slice:
+        return slice(self.first, self.first + self.count)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -31,6 +61,10 @@ class Terminals(ArrayRecord):
     """How the source was read: encoding, columns, CRS."""
     warnings: tuple[str, ...]
     """Rows that were skipped or look wrong."""
+    areas: tuple[Area, ...]
+    """The large polygons of the source, in order."""
+    origin: Position | None
+    """Where the source's plain x and y count from, if it had such."""
 
     def __init__(
         self,
@@ -43,6 +77,8 @@ class Terminals(ArrayRecord):
         row_kind: str = "row",
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
+        areas: Iterable[Area] = (),
+        origin: Position | None = None,
     ) -> None:
         lat = _column(lat, "lat")
         count = len(lat)
@@ -57,6 +93,8 @@ class Terminals(ArrayRecord):
             "row_kind": str(row_kind),
             "notes": tuple(map(str, notes)),
             "warnings": tuple(map(str, warnings)),
+            "areas": tuple(areas),
+            "origin": origin,
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -78,6 +116,17 @@ class Terminals(ArrayRecord):
         ):
             for index in np.flatnonzero(~((values >= least) & (values <= most)))[:1]:
                 raise InputError(f"{self.label(int(index))} has {what} {values[index]:g}; {fix}")
+        ends = [0, *(end for a in self.areas for end in (a.first, a.first + a.count)), len(self)]
+        if ends != sorted(ends):
+            raise InputError("the areas do not match the terminals; read their source again")
+
+    @cached_property
+    def in_area(self) -> Bools:
+        """Whether each terminal stands for a cell of an area."""
+        marks = np.zeros(len(self), bool)
+        for area in self.areas:
+            marks[area.terminals] = True
+        return frozen(marks, bool)
 
     def __len__(self) -> int:
         return len(self.lat)
@@ -91,6 +140,8 @@ class Terminals(ArrayRecord):
             place = f"terminal {index + 1}"
         else:
             place = f"{self.row_kind} {self.rows[index]}"
+        if self.areas and self.in_area[index]:
+            place += f", at {self.lat[index]:.5f},{self.lon[index]:.5f}"
         name = " ".join(self.names[index].split())
         return f"{name if len(name) <= 60 else name[:57] + '...'} ({place})" if name else place
 

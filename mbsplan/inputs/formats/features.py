@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -43,11 +44,28 @@ class Layer:
     spatial: bool = True
     """False for a table of a GeoPackage that has no column for shapes."""
     features: list[Feature] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, name: str = "", fields: Mapping[str, Any] | None = None) -> Feature:
         check_count(len(self.features) + 1, f"{self.row_kind}s")
         self.features.append(Feature(len(self.features) + 1, name, fields or {}))
         return self.features[-1]
+
+
+def outline_of(areas: Iterable[list[list[Point]]]) -> Any:
+    """A feature's polygons as one shapely geometry, which may not be valid."""
+    import shapely
+
+    parts = []
+    for area in areas:
+        rings = [[point[:2] for point in ring] for ring in area]
+        if not rings or len(set(rings[0])) < 3:
+            raise InputError("its polygon has fewer than three corners")
+        if not all(math.isfinite(x + y) for ring in rings for x, y in ring):
+            raise InputError("its polygon has a corner that is not a position")
+        parts.append(shapely.Polygon(rings[0], [ring for ring in rings[1:] if len(set(ring)) > 2]))
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
 def check_count(count: int, what: str) -> None:

@@ -65,7 +65,7 @@ def transformer(crs: CRS) -> Transformer:
 
 
 def to_wgs84(crs: CRS, x: Floats, y: Floats) -> tuple[Floats, Floats, str]:
-    """Latitudes and longitudes, not finite where there are none, and any warning about the datum."""
+    """Latitudes and longitudes, not finite where there are none, and a warning on the datum."""
     change = transformer(crs)
     # The extra element keeps pyproj from taking a single position for a scalar.
     lon, lat = change.transform(np.append(x, x[0]), np.append(y, y[0]))

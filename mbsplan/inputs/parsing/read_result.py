@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.errors import InputError, listing
+from mbsplan.geo.position import Position
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,23 @@ class Request:
     encoding: str | None = None
     skip_bad_rows: bool = False
     pads: bool = False
-    """Read heights in place of weights."""
+    """Read heights in place of weights, and points alone."""
+    boundary_only: bool = False
+    """Read the polygons of ``--area``, whatever their weights and size."""
+    boundary: Any = None
+    """``--area`` as a shapely geometry, for readers that can leave the rest unread."""
+    origin: Position | None = None
+    """Plain x and y are metres east and north of here."""
+    origin_is_nominal: bool = False
+    """The user gave no origin, so x and y are metres only if they cannot be degrees."""
+
+
+def without_flags(message: str, other_fix: str) -> str:
+    """A message about a file to which the flags for reading terminals do not apply."""
+    cause, _, fix = message.removesuffix(", or give --skip-bad-rows").rpartition("; ")
+    if not cause or "--" not in fix:
+        return f"{cause}; {fix}".removeprefix("; ")
+    return f"{cause}; {other_fix}"
 
 
 @dataclass
@@ -96,6 +115,18 @@ class Found:
     """The flags that would exchange the two coordinates."""
     said_degrees: bool = False
     """Whether the source calls them latitude and longitude."""
+    has_weights: bool = False
+    """Whether the source gives weights."""
+    outlines: NDArray[Any] | None = None
+    """For each row, its shapely polygons or None. Such a row's position is one of its corners."""
+    utm_zones: NDArray[Any] | None = None
+    """For each row, its UTM zone as written, or an empty text."""
+    zones_are_certain: bool = True
+    """False where the zones come from a column that might number some other kind of zone."""
+    to_lon_lat: Callable[[Floats], Floats] | None = None
+    """How rows of X and Y were converted, if they were not WGS 84 degrees already."""
+    origin: Position | None = None
+    """Set once X and Y were taken for metres from there."""
 
     def keep(self, wanted: Bools) -> None:
         if wanted.all():
@@ -103,7 +134,6 @@ class Found:
         self.y, self.x, self.rows = self.y[wanted], self.x[wanted], self.rows[wanted]
         if self.names is not None:
             self.names = [self.names[k] for k in np.flatnonzero(wanted)]
-        if self.weights is not None:
-            self.weights = self.weights[wanted]
-        if self.heights_m is not None:
-            self.heights_m = self.heights_m[wanted]
+        for name in ("weights", "heights_m", "outlines", "utm_zones"):
+            if (values := getattr(self, name)) is not None:
+                setattr(self, name, values[wanted])

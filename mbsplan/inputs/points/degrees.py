@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from mbsplan.arrays import Floats
 from mbsplan.errors import InputError
 from mbsplan.inputs.parsing import crs as systems
 from mbsplan.inputs.parsing.read_result import Found, Request
 
 # 0,0 is a real place only if another position is this near it: about the size of a region.
 _NEAR_ZERO_M, _NEAR_ZERO_DEG = 50_000, 3
+_WIDEST_PLAN_DEG = 10  # More latitude than one plan can span.
 
 
 def to_degrees(found: Found, request: Request) -> None:
@@ -19,8 +21,11 @@ def to_degrees(found: Found, request: Request) -> None:
     for k in np.flatnonzero(~finite):
         report.reject(int(found.rows[k]), f"{found.y[k]:g}, {found.x[k]:g} is not a position")
     found.keep(finite)
-    _require_some(found)
+    require_positions(found)
     text = request.crs or found.crs
+    if not text and _is_plain_metres(found, request):
+        _from_origin(found, request)
+        return
     _drop_placeholders(found, _NEAR_ZERO_M if systems.is_projected(text) else _NEAR_ZERO_DEG)
     if request.crs and not systems.is_wgs84(found.crs) and request.crs != found.crs:
         report.notes.append("--crs overrules the file's own CRS")
@@ -29,11 +34,46 @@ def to_degrees(found: Found, request: Request) -> None:
         _check_degrees(found)
         if not (text or found.said_degrees) and _may_be_a_local_grid(found):
             report.warnings.append(
-                "took X and Y for degrees, as no CRS is stated; if they are lengths, give --crs"
+                "took X and Y for degrees, as no CRS is stated; if they are lengths, "
+                "give --crs or --origin"
             )
     else:
         _project(found, text or "")
-    _require_some(found)
+    require_positions(found)
+
+
+def _is_plain_metres(found: Found, request: Request) -> bool:
+    if request.origin is None or found.said_degrees:
+        return False
+    if not request.origin_is_nominal:
+        return True
+    size = np.hypot(found.y, found.x)
+    height, width = (np.ptp(np.percentile(values, [5, 95])) for values in (found.y, found.x))
+    too_wide = height > _WIDEST_PLAN_DEG or _WIDEST_PLAN_DEG < width < 360 - _WIDEST_PLAN_DEG
+    from mbsplan.geo.frame import MAX_EXTENT_M
+
+    return bool((too_wide or np.median(size) > 360) and size.max() <= MAX_EXTENT_M)
+
+
+def _from_origin(found: Found, request: Request) -> None:
+    from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame
+
+    origin, report = request.origin, found.report
+    assert origin
+    for k in np.flatnonzero(np.hypot(found.y, found.x) > MAX_EXTENT_M)[:1]:
+        raise InputError(
+            f"{report.row_kind} {found.rows[k]}: x {found.x[k]:.10g}, y {found.y[k]:.10g} is over "
+            f"{MAX_EXTENT_M / 1e3:g} km from --origin; for a projected system, give its --crs"
+        )
+    frame = LocalFrame(origin.lat, origin.lon)
+
+    def to_lon_lat(xy: Floats) -> Floats:
+        return np.column_stack(frame.to_wgs84(xy)[::-1]) if len(xy) else xy
+
+    found.x, found.y = to_lon_lat(np.column_stack([found.x, found.y])).T
+    found.to_lon_lat, found.origin, found.swap = to_lon_lat, origin, ""
+    where = "" if request.origin_is_nominal else f" of {origin}"
+    report.notes.append(f"x and y: metres east and north{where}")
 
 
 def _may_be_a_local_grid(found: Found) -> bool:
@@ -44,7 +84,7 @@ def _may_be_a_local_grid(found: Found) -> bool:
     return bool(np.ptp(y) > 5 or 5 < np.ptp(x) < 355 or max(*np.abs(y), *np.abs(x)) < 3)
 
 
-def _require_some(found: Found) -> None:
+def require_positions(found: Found) -> None:
     if len(found.rows):
         return
     lost = "; ".join(found.report.losses()[:3])
@@ -75,7 +115,8 @@ def _check_degrees(found: Found) -> None:
         k = int(np.argmax(np.maximum(np.abs(lat), np.abs(lon)) > 360))
         raise InputError(
             f"{report.row_kind} {found.rows[k]}: {lat[k]:.10g}, {lon[k]:.10g} are not degrees of "
-            "latitude and longitude; if they are projected, give their --crs, such as EPSG:32633"
+            "latitude and longitude; if they are projected, give their --crs, such as EPSG:32633, "
+            "or if they are plain metres, the --origin LAT,LON from which they count"
         )
     if bad_lat.mean() > 0.5 and np.all(np.abs(lon[bad_lat]) <= 90):
         k = int(np.argmax(bad_lat))
@@ -106,7 +147,7 @@ def _project(found: Found, text: str) -> None:
         )
     if crs.is_geographic and crs.axis_info[0].unit_name.lower() == "degree":
         _check_degrees(found)
-        _require_some(found)
+        require_positions(found)
     y, x = found.y, found.x
     found.y, found.x, warning = systems.to_wgs84(crs, x, y)
     fits = found.swap and not systems.outside_its_area(
@@ -121,6 +162,8 @@ def _project(found: Found, text: str) -> None:
             f"took X for the easting, though {crs.name} puts the northing first; "
             f"if that is wrong, give {found.swap}"
         )
+    change = systems.transformer(crs)
+    found.to_lon_lat = lambda xy: np.column_stack(change.transform(xy[:, 0], xy[:, 1]))
     report.warnings += [warning] if warning else []
     good = (np.abs(found.y) <= 90) & (np.abs(found.x) <= 180)
     for k in np.flatnonzero(~good).tolist():

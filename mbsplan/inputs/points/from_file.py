@@ -34,9 +34,12 @@ class _Part:
 
     @property
     def promise(self) -> int:
-        """2 if it clearly holds positions, 1 if it may, 0 if not."""
+        """2 if it clearly holds points, 1 if it holds polygons or may hold points, else 0."""
         if isinstance(self.content, Layer):
-            return 2 * any(feature.points or feature.fault for feature in self.content.features)
+            features = self.content.features
+            if any(feature.points or feature.fault for feature in features):
+                return 2
+            return int(any(feature.areas for feature in features))
         level = self.content.level
         return 0 if not level else 2 if level > UNTITLED and self.content.share else 1
 
@@ -116,6 +119,8 @@ def _chosen(parts: list[_Part], request: Request) -> _Part:
         return parts[0]
     if request.layer:
         return parts[pick([part.name for part in parts], request.layer, "layer", "--layer")]
+    if request.boundary_only:
+        parts = [part for part in parts if part.promise == 1] or parts
     best = max(part.promise for part in parts)
     likely = [part for part in parts if part.promise == best]
     if best and len(likely) > 1:

@@ -13,6 +13,7 @@ from mbsplan.inputs.formats.features import Layer, check_count
 from mbsplan.inputs.formats.geojson_reader import json_layer
 from mbsplan.inputs.parsing.crs import is_projected
 from mbsplan.inputs.parsing.read_result import Found, Report, Request
+from mbsplan.inputs.parsing.text import quoted
 from mbsplan.inputs.points.from_file import layer_or_table
 from mbsplan.inputs.points.from_layer import layer_points
 from mbsplan.inputs.tables.cell_values import as_text
@@ -101,13 +102,19 @@ def _array(source: Any, request: Request) -> Found:
         raise InputError("there are no terminals; give at least one position")
     if values.ndim == 2 and (request.lat_column or request.lon_column):
         return _columns(list(range(values.shape[1])), list(values.T), request)
-    if values.ndim != 2 or values.shape[1] != 2 or request.weight_column or request.name_column:
+    if (wanted := request.weight_column or request.name_column) and values.shape[1:] == (2,):
+        raise InputError(
+            f"there is no column {quoted(wanted)} in an array of shape {values.shape}; add it, "
+            "and give lat_column and lon_column, counted from 1"
+        )
+    if values.ndim != 2 or values.shape[1] != 2:
         raise InputError(
             f"the array has shape {values.shape}; give (N, 2) with latitude first, "
             "or give lat_column and lon_column, counted from 1, with any other columns"
         )
     check_count(len(values), "rows")
-    y, x = values.T[::-1] if is_projected(request.crs) else values.T
+    in_metres = request.origin is not None and not (request.origin_is_nominal or request.crs)
+    said = not (in_metres or is_projected(request.crs))
+    y, x = values.T if said else values.T[::-1]
     rows = np.arange(1, len(values) + 1)
-    said = not is_projected(request.crs)
     return Found(Report("row", request.skip_bad_rows), y, x, rows, said_degrees=said)

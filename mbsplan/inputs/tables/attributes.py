@@ -98,7 +98,7 @@ def find_extras(
             extras.height = after
     elif request.weight_column:
         extras.weight = told(request.weight_column, "--weight-column")
-    else:
+    elif not request.boundary_only:
         named = (k for k, title in enumerate(free) if "".join(words(title)) in WEIGHTS)
         extras.weight = next(named, None)
         if extras.weight is not None and filled(rows, extras.weight) and not numeric(extras.weight):

@@ -214,7 +214,7 @@ def _several(layout: TableLayout, choices: Sequence[Columns]) -> str:
 
 def _untitled(table: Table, rows: list[Row], request: Request) -> TableLayout:
     layout = TableLayout(table)
-    columns = untitled_columns(rows, is_projected(request.crs))
+    columns = untitled_columns(rows, request)
     if columns is None:
         width = Counter(map(len, rows)).most_common(1)[0][0]
         first = next(row for row in rows if len(row) == width)

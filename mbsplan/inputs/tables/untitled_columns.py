@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from mbsplan.errors import InputError
 from mbsplan.inputs.parsing.angles import Angle
+from mbsplan.inputs.parsing.crs import is_projected
+from mbsplan.inputs.parsing.read_result import Request
 from mbsplan.inputs.tables import cell_values
 from mbsplan.inputs.tables.columns import Columns, CoordinateColumns, filled, holds_letters, mostly
 from mbsplan.inputs.tables.table import Row
@@ -14,11 +16,14 @@ from mbsplan.inputs.tables.table import Row
 _MOST_COLUMNS = 300  # Each is parsed on trial, so a very wide table is cut short here.
 
 
-def untitled_columns(rows: Sequence[Row], projected: bool) -> Columns | None:
+def untitled_columns(rows: Sequence[Row], request: Request) -> Columns | None:
     """The one reading that the values allow, but for the order of two plain numbers."""
     rows = [row for row in rows if re.search(r"\d", "".join(row))][-60:]
     width = min(max(map(len, rows), default=0), _MOST_COLUMNS)
     texts = {k: values for k in range(width) if 2 * len(values := filled(rows, k)) >= len(rows)}
+    if request.origin and not request.crs and (columns := _plain_metres(texts, request)):
+        return columns
+    projected = is_projected(request.crs)
     angles = {k: found for k, values in texts.items() if (found := _angles(values, projected))}
     if projected:
         large = [k for k, found in angles.items() if mostly([abs(a.degrees) > 360 for a in found])]
@@ -30,6 +35,18 @@ def untitled_columns(rows: Sequence[Row], projected: bool) -> Columns | None:
         return columns
     whole = [k for k in texts if k not in angles and _holds_positions(texts[k])]
     return Columns(CoordinateColumns((whole[0],))) if len(whole) == 1 else None
+
+
+def _plain_metres(texts: dict[int, list[str]], request: Request) -> Columns | None:
+    """The only two columns of numbers, as x and y."""
+    numeric = [k for k, values in texts.items() if mostly([*map(cell_values.is_number, values)])]
+    if len(numeric) != 2:
+        return None
+    sizes = [abs(a.degrees) for k in numeric for a in _angles(texts[k], projected=False)]
+    if request.origin_is_nominal and 10 * sum(size > 360 for size in sizes) <= len(sizes):
+        return None
+    x, y = (CoordinateColumns((k,)) for k in numeric)
+    return Columns(y, x, projected=True)
 
 
 def _angles(values: list[str], projected: bool) -> list[Angle]:

@@ -174,14 +174,14 @@ def test_a_coordinate_that_became_a_time_is_refused(read):
 
 def test_shapes_and_gaps_in_geojson_are_reported(read):
     ring = [[8, 47], [9, 47], [9, 48], [8, 47]]
-    others = feature("Polygon", [ring]), feature("LineString", ring), feature(None, None)
+    others = feature("LineString", ring), feature("LineString", ring), feature(None, None)
     terminals = read(
         collection(POINTS[0], *others, feature("MultiPoint", [[LON[1], LAT[1]], [LON[2], LAT[2]]]))
     )
     assert_places(terminals)
     assert terminals.warnings == (
         "skipped feature 4: no position",
-        "skipped shapes that are not points: 1 polygon, 1 line",
+        "skipped shapes that are not points: 2 lines",
     )
 
 
