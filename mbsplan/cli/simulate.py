@@ -25,7 +25,7 @@ def register(commands: Commands) -> None:
     verify = add_command(
         commands,
         "verify",
-        "fly a plan's missions in simulation and judge the telemetry",
+        "fly a plan's missions in simulation and check the telemetry",
         "mbsplan verify plan --wind 3",
         run_verify,
     )
@@ -64,6 +64,12 @@ def register(commands: Commands) -> None:
     )
     start.add_argument(
         "--udp-port", metavar="N", help="also send to this UDP port; QGroundControl's is 14550"
+    )
+    start.add_argument(
+        "--swap-time",
+        metavar="TIME",
+        help="swap the battery after each landing; the power is back this long after it "
+        "(default: with relief, a third of the turnaround)",
     )
     start.add_argument("--json", action="store_true", help="print the connections as JSON")
 
@@ -202,6 +208,7 @@ def run_start(args: argparse.Namespace) -> int:
     from mbsplan.sim.simulated_fleet import simulated_fleet
 
     options = _simulation(args) | {"port": args.port, "udp_port": args.udp_port}
+    options["swap_s"] = args.swap_time
     with (
         console.progress() as progress,
         simulated_fleet(args.folder, speedup=args.speedup, progress=progress, **options) as fleet,

@@ -66,6 +66,7 @@ class Conditions:
 
 
 def _longest_way_out_deg(plan: Plan) -> float:
-    uav, station = max(zip(plan.uavs, plan.stations, strict=True), key=lambda pair: pair[0].path_m)
+    uav = max(plan.uavs, key=lambda uav: uav.path_m)
+    station = plan.station_of(uav)
     east, north = LocalFrame(uav.pad.lat, uav.pad.lon).to_local(station.lat, station.lon)[0]
     return float(round(math.degrees(math.atan2(east, north))) % 360)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
+    from mbsplan.files.folder import PlanSource
     from mbsplan.sim.simulated_fleet import SimulatedFleet
 
 
@@ -25,7 +24,7 @@ def simulated_fleet() -> Iterator[Callable[..., SimulatedFleet]]:
 
     with ExitStack() as running:
 
-        def start(folder: str | Path, **options: Any) -> SimulatedFleet:
+        def start(folder: PlanSource, **options: Any) -> SimulatedFleet:
             try:
                 return running.enter_context(simulated_fleet.simulated_fleet(folder, **options))
             except binary.NoArduPilotError as error:

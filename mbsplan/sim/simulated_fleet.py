@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from mbsplan.errors import InputError, counted
-from mbsplan.files.folder import load_plan
+from mbsplan.files.folder import PlanSource, load_plan
 from mbsplan.planning.options import Count
 from mbsplan.planning.plan import Plan
 from mbsplan.progress import Progress, silent
@@ -18,6 +18,8 @@ from mbsplan.sim.simulated_vehicle import SPEEDUP, SimulatedVehicle
 
 _PORT_STEP = 10
 """As between ArduPilot's own instances."""
+_SWAP_SHARE = 1 / 3
+"""Of the turnaround. The rest is left for the boot and the pre-flight check."""
 _MOST_VEHICLES = 200
 """System ids above this are left to ground stations."""
 
@@ -45,7 +47,7 @@ class SimulatedFleet:
 
 @contextmanager
 def simulated_fleet(
-    folder: str | os.PathLike[str],
+    folder: PlanSource,
     *,
     simulator: str | None = None,
     arducopter: str | os.PathLike[str] | None = None,
@@ -55,6 +57,7 @@ def simulated_fleet(
     parameters: Mapping[str, float] | None = None,
     port: int | None = None,
     udp_port: int | None = None,
+    swap_s: float | None = None,
     progress: Progress = silent,
 ) -> Iterator[SimulatedFleet]:
     """Run one simulated copter on each pad of the plan in ``folder``, until the block ends.
@@ -62,11 +65,16 @@ def simulated_fleet(
     The copters have booted, and hold no mission yet. ``simulator`` is ``ardupilot`` or
     ``builtin``; by default it is ArduPilot where a binary is found. They listen on free TCP ports
     of loopback, or on ``port`` and every tenth after it, and all send to ``udp_port`` too.
+
+    With ``swap_s``, each landing is followed by a battery swap: the link falls silent, and the
+    copter reboots that long after it disarmed. For a relief plan it is a third of the turnaround.
     """
     speedup = SPEEDUP.read(speedup, "--speedup")
     binary = choose_binary(simulator, arducopter)
     plan = load_plan(folder)
     conditions = Conditions.of(plan, wind_m_s, wind_from_deg, parameters)
+    if swap_s is None and plan.scenario.relief:
+        swap_s = _SWAP_SHARE * plan.scenario.turnaround_s
     count = len(plan.uavs)
     if count > _MOST_VEHICLES:
         raise InputError(
@@ -82,6 +90,7 @@ def simulated_fleet(
             vehicle = SimulatedVehicle(conditions.setup(uav, index + 1), binary, number, udp_port)
             vehicles.append(running.enter_context(vehicle))
             progress(f"Starting {uav.name}, {index + 1} of {count}")
+            vehicle.swap_s = swap_s
             vehicle.warm_up()
             vehicle.set_speedup(1.0)  # Leave the computer to those that are still to boot.
         for vehicle in vehicles:

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 from mbsplan.errors import MbsplanError
 from mbsplan.geo.position import Position
@@ -18,39 +18,17 @@ from mbsplan.planning.options import Quantity
 from mbsplan.sim.airframe import BOOT_S, FULL_SPEED, Heights, Setup
 from mbsplan.sim.ardupilot.binary import choose_binary
 from mbsplan.sim.ardupilot.sitl import Sitl
+from mbsplan.sim.battery_swap import BatterySwap
 from mbsplan.sim.builtin.paced_copter import PacedCopter
+from mbsplan.sim.engine import Engine
 from mbsplan.sim.telemetry_server import LOOPBACK, TelemetryServer
 
 SPEEDUP = Quantity("", 0.1, FULL_SPEED)
+SWAP_TIME = Quantity("s", 0, 86_400)
 PATIENCE_S = 60.0
+"""How long a simulator's clock may stand still before it counts as hung."""
 
-
-class Engine(Protocol):
-    """What flies the vehicle. Only the vehicle's thread calls it."""
-
-    pid: int | None
-
-    @property
-    def time_s(self) -> float:
-        """Since the vehicle was switched on."""
-
-    @property
-    def speedup(self) -> float: ...
-
-    @property
-    def settled(self) -> bool:
-        """Whether it runs as it was last asked to."""
-
-    @property
-    def idle_s(self) -> float:
-        """How long it can wait for the next exchange."""
-
-    def set_speedup(self, speedup: float) -> None: ...
-
-    def exchange(self, heard: bytes, ready: set[object]) -> bytes:
-        """Take the ground stations' frames and return the vehicle's. Raises once it has died."""
-
-    def close(self) -> None: ...
+_Order = tuple[Callable[[Engine], None], threading.Event]
 
 
 class SimulatedVehicle:
@@ -69,7 +47,8 @@ class SimulatedVehicle:
             self._selector.close()
             raise
         self._engine: Engine | None = None
-        self._speedups: queue.SimpleQueue[tuple[float, threading.Event]] = queue.SimpleQueue()
+        self._orders: queue.SimpleQueue[_Order] = queue.SimpleQueue()
+        self._swap = BatterySwap()
         self._stopping = False
         self._bell, self._bell_push = socket.socketpair()
         self._selector.register(self._bell, selectors.EVENT_READ)
@@ -105,10 +84,34 @@ class SimulatedVehicle:
 
     def set_speedup(self, speedup: float) -> None:
         """Run at this many times real time, or as near to that as the computer allows."""
-        done = threading.Event()
-        self._speedups.put((SPEEDUP.read(speedup, "--speedup"), done))
-        self._ring()
-        self._wait(done.is_set, "take its speed-up and terrain")
+        value = SPEEDUP.read(speedup, "--speedup")
+        self._order(lambda engine: engine.set_speedup(value), "take its speed-up and terrain")
+
+    @property
+    def swap_s(self) -> float | None:
+        """If set, the battery is swapped after each landing, and the power is back this late."""
+        return self._swap.after_landing_s
+
+    @swap_s.setter
+    def swap_s(self, value: float | None) -> None:
+        self._swap.after_landing_s = None if value is None else SWAP_TIME.read(value, "--swap-time")
+
+    @property
+    def swap_count(self) -> int:
+        """How often the power has come back."""
+        return self._swap.count
+
+    def power_cycle(self, off_s: float = 10.0) -> None:
+        """Begin a battery swap: silence for ``off_s`` of its time, then a reboot on its pad.
+
+        Missions, fences and parameters are kept. An armed copter is left alone.
+        """
+        value = SWAP_TIME.read(off_s, "off_s")
+        self._order(lambda engine: self._swap.begin(engine.time_s, value), "switch off")
+
+    def hot_swap(self) -> None:
+        """Give it a full battery while the power stays on."""
+        self._order(lambda engine: engine.reset_battery(), "take a fresh battery")
 
     def kill(self) -> None:
         """Stop at once, in flight or not, and close the port."""
@@ -121,6 +124,13 @@ class SimulatedVehicle:
 
     def __exit__(self, *_: object) -> None:
         self.kill()
+
+    def _order(self, action: Callable[[Engine], None], what: str) -> None:
+        """Have the vehicle's thread do something, and wait until it has taken effect."""
+        done = threading.Event()
+        self._orders.put((action, done))
+        self._ring()
+        self._wait(done.is_set, what)
 
     def _ring(self) -> None:
         try:
@@ -135,7 +145,7 @@ class SimulatedVehicle:
             self._thread.join(0.005)
             if not self.running:
                 raise self.failure or MbsplanError("the simulator was stopped")
-            if seen_s < min(self.time_s, BOOT_S):
+            if min(seen_s, BOOT_S) != min(self.time_s, BOOT_S):
                 seen_s, deadline = self.time_s, time.monotonic() + PATIENCE_S
             if time.monotonic() > deadline:
                 raise MbsplanError(
@@ -160,18 +170,21 @@ class SimulatedVehicle:
     def _serve(self, engine: Engine) -> None:
         waiting: list[threading.Event] = []
         while not self._stopping:
-            if engine.speedup == FULL_SPEED and self._port.congested and self._speedups.empty():
+            if engine.speedup == FULL_SPEED and self._port.congested and self._orders.empty():
                 time.sleep(0.005)  # With no pace of its own, it keeps that of its listeners.
                 self._port.write(b"")
                 continue
             ready: set[object] = {key.fileobj for key, _ in self._selector.select(engine.idle_s)}
             if self._bell in ready:
                 self._bell.recv(4096)
-            while not self._speedups.empty():
-                speedup, done = self._speedups.get()
-                engine.set_speedup(speedup)
+            while not self._orders.empty():
+                action, done = self._orders.get()
+                action(engine)
                 waiting.append(done)
-            self._port.write(engine.exchange(self._port.read(ready), ready))
+            heard = self._port.read(ready)
+            said = engine.exchange(b"" if self._swap.is_off else heard, ready)
+            self._port.write(b"" if self._swap.is_off else said)
+            self._swap.step(engine)
             while waiting and engine.settled:
                 waiting.pop().set()
 

@@ -82,7 +82,9 @@ def test_a_mission_without_a_takeoff_stays_down_in_the_simulator_too(simulator):
     uav = small_plan(1).uavs[0]
     mission = tuple(row for row in uav.mission if row.command != Command.NAV_TAKEOFF)
     binary = choose_binary(simulator)
-    [flight] = runner.fly_all([runner.Sortie(Setup(uav.pad), mission, None, 100, 200)], binary, 1)
+    [flight] = runner.fly_all(
+        [runner.SimulationRun(Setup(uav.pad), mission, None, 100, 200)], binary, 1
+    )
     assert flight.fault.startswith("never took off")
     assert "Missing Takeoff Cmd" in flight.fault
 

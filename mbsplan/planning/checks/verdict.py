@@ -23,7 +23,7 @@ class Track(ArrayRecord):
 
 @dataclass(frozen=True)
 class Verdict:
-    """The judgement of a simulated flight."""
+    """The result of a simulated flight."""
 
     simulator: str
     """``ardupilot`` or ``builtin``."""
@@ -32,6 +32,8 @@ class Verdict:
     wind_from_deg: float
     checks: tuple[Check, ...]
     tracks: tuple[Track, ...]
+    parameters: tuple[tuple[str, float], ...] = ()
+    """The names and values that the user set on every copter."""
 
     @property
     def passed(self) -> bool:

@@ -44,6 +44,9 @@ class Sitl:
         self.time_s = 0.0
         self.speedup = FULL_SPEED
         self.pid: int | None = None
+        self.boots, self.armed = 1, False
+        self._commands: dict[int, tuple[float, ...]] = {}
+        """Those that are repeated until they are acknowledged, with their parameters."""
         self._binary, self._setup, self._selector = binary, setup, selector
         self._codec = mav.MAVLink(None, 254, mav.MAV_COMP_ID_USER1)
         self._codec.robust_parsing = True
@@ -58,7 +61,7 @@ class Sitl:
         self._serial: dict[int, Peer] = {}
         for listener in self._listeners:
             selector.register(listener, selectors.EVENT_READ)
-        self._keeper = subprocess.Popen(
+        self._supervisor = subprocess.Popen(
             [sys.executable, "-I", "-S", str(Path(__file__).with_name("supervisor.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -66,15 +69,18 @@ class Sitl:
             bufsize=0,
             start_new_session=True,  # Ctrl-C is for mbsplan to act on.
         )
-        self._tell_keeper(json.dumps({"command": self._command(), "defaults": self._defaults()}))
-        self._ending = self._hear_keeper()
+        self._tell_supervisor(
+            json.dumps({"command": self._command(), "defaults": self._defaults()})
+        )
+        self._ending = self._hear_supervisor()
         if self._ending.isdigit():
             self.pid, self._ending = int(self._ending), ""
 
     @property
     def settled(self) -> bool:
         """Whether it has its ground and parameters, and runs at the speed last asked for."""
-        return self._wanted_speedup is None and self._has_terrain and not self._unconfirmed
+        is_waiting = self._wanted_speedup is not None or self._unconfirmed or self._commands
+        return self._has_terrain and not is_waiting
 
     @property
     def idle_s(self) -> float:
@@ -82,6 +88,13 @@ class Sitl:
 
     def set_speedup(self, speedup: float) -> None:
         self._wanted_speedup, self._resend_at = speedup, 0.0
+
+    def reboot(self) -> None:
+        """SITL starts itself afresh, on its pad, and calls again."""
+        self._commands[mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN], self._resend_at = (1,), 0.0
+
+    def reset_battery(self) -> None:
+        self._commands[mav.MAV_CMD_BATTERY_RESET], self._resend_at = (1, 100), 0.0
 
     def exchange(self, heard: bytes, ready: set[object]) -> bytes:
         """Pass on the ground stations' frames, and return the vehicle's."""
@@ -94,7 +107,7 @@ class Sitl:
             for message in self._codec.parse_buffer(own) or ():
                 self._handle(message)
             self._ask()
-        elif self._keeper.poll() is not None:
+        elif self._supervisor.poll() is not None:
             self.close()
             raise MbsplanError(f"the simulator {self._binary} {self._ending or 'stopped'}")
         if self.speedup == FULL_SPEED:
@@ -103,17 +116,17 @@ class Sitl:
 
     def close(self) -> None:
         """End the process, and wait until it and its folder are gone."""
-        self._tell_keeper("")
-        self._ending = self._ending or self._hear_keeper()
-        self._keeper.wait()
+        self._tell_supervisor("")
+        self._ending = self._ending or self._hear_supervisor()
+        self._supervisor.wait()
         sockets = [*self._listeners, *(peer.connection for peer in self._serial.values())]
-        for resource in (self._keeper.stdin, self._keeper.stdout, *sockets):
+        for resource in (self._supervisor.stdin, self._supervisor.stdout, *sockets):
             if resource is not None:
                 resource.close()
 
     def _command(self) -> list[str]:
         command = [str(self._binary), "--model", "quad", "--home", _home(self._setup)]
-        command += ["--sysid", str(self._setup.system_id), "--speedup", f"{FULL_SPEED:g}"]
+        command += ["--sysid", str(self._setup.system_id)]
         for number, listener in enumerate(self._listeners):
             command += [f"--serial{number}", f"tcpclient:{LOOPBACK}:{listener.getsockname()[1]}"]
         for number in (2, 5, 6, 7, 8):
@@ -121,7 +134,8 @@ class Sitl:
         return command
 
     def _defaults(self) -> str:
-        values = self._setup.defaults
+        # As a default, and not on the command line, so that a reboot keeps a later speed-up.
+        values = self._setup.defaults | {"SIM_SPEEDUP": FULL_SPEED}
         if self._setup.ground is not None:
             values |= {"TERRAIN_ENABLE": 1, "TERRAIN_SPACING": terrain_server.SPACING_M}
         return "".join(f"{name} {float(value):.9g}\n" for name, value in values.items())
@@ -141,12 +155,19 @@ class Sitl:
             # It has died, or it reboots and will call again.
             self._selector.register(self._listeners[number], selectors.EVENT_READ)
             self._tells_time, self._wanted_speedup = False, self._wanted_speedup or self.speedup
+            if number == _OWN:
+                self.boots, self.time_s, self.armed = self.boots + 1, 0.0, False
+                self._commands.clear()
         return frames or b""
 
     def _handle(self, message: Message) -> None:
         kind = message.get_type()
         if kind == "SYSTEM_TIME":
             self.time_s, self._tells_time = message.time_boot_ms / 1000, True
+        elif kind == "HEARTBEAT" and message.autopilot != mav.MAV_AUTOPILOT_INVALID:
+            self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        elif kind == "COMMAND_ACK" and message.command != mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN:
+            self._commands.pop(message.command, None)
         elif kind == "PARAM_VALUE" and message.param_id in self._unconfirmed:
             self._unconfirmed.remove(message.param_id)
             self._tries = 0
@@ -181,8 +202,13 @@ class Sitl:
                 terrain = mav.MAVLINK_MSG_ID_TERRAIN_REQUEST, mav.MAVLINK_MSG_ID_TERRAIN_REPORT
                 intervals_us = dict.fromkeys(terrain, 500_000) | intervals_us
             for wish in intervals_us.items():
-                command = mav.MAV_CMD_SET_MESSAGE_INTERVAL
-                self._send(self._codec.command_long_encode(*target, command, 0, *wish, *[0] * 5))
+                self._send_command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, wish)
+        for command, params in self._commands.items():
+            self._send_command(command, params)
+
+    def _send_command(self, command: int, params: tuple[float, ...]) -> None:
+        padded = *params, *[0] * (7 - len(params))
+        self._send(self._codec.command_long_encode(self._setup.system_id, 1, command, 0, *padded))
 
     def _confirm_parameters(self) -> None:
         """SITL passes over a name that it does not know, and never answers for it."""
@@ -198,11 +224,11 @@ class Sitl:
     def _send(self, message: Message) -> None:
         self._serial[_OWN].write(message.pack(self._codec))
 
-    def _tell_keeper(self, line: str) -> None:
+    def _tell_supervisor(self, line: str) -> None:
         with contextlib.suppress(OSError, ValueError):  # It has already ended.
-            assert self._keeper.stdin is not None
-            self._keeper.stdin.write(line.encode() + b"\n")
+            assert self._supervisor.stdin is not None
+            self._supervisor.stdin.write(line.encode() + b"\n")
 
-    def _hear_keeper(self) -> str:
-        pipe = self._keeper.stdout
+    def _hear_supervisor(self) -> str:
+        pipe = self._supervisor.stdout
         return pipe.readline().decode(errors="replace").strip() if pipe and not pipe.closed else ""

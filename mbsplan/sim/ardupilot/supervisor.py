@@ -1,7 +1,7 @@
 """A process that runs one ArduCopter SITL and clears up after it.
 
 Its standard input is a pipe from mbsplan, which closes however mbsplan ends, SIGKILL included.
-The first line in is the job, as JSON. The first line out is SITL's process id; what follows,
+The first line in is what to run, as JSON. The first line out is SITL's process id; what follows,
 once SITL has ended, is its last words. It runs as a script and needs only the standard library.
 """
 
@@ -17,7 +17,7 @@ import threading
 from pathlib import Path
 
 
-def keep(command: list[str], defaults: str, folder: Path) -> str:
+def supervise(command: list[str], defaults: str, folder: Path) -> str:
     """Run SITL until it ends or is no longer wanted, and say how it ended."""
     (folder / "defaults.parm").write_text(defaults, encoding="ascii", newline="\n")
     log = folder / "output.txt"
@@ -68,10 +68,10 @@ def main() -> None:
         if not (byte := os.read(0, 1)):
             return
         line += byte
-    job = json.loads(line)
+    order = json.loads(line)
     try:
         with tempfile.TemporaryDirectory(prefix="mbsplan-sitl-") as folder:
-            tell(keep(job["command"], job["defaults"], Path(folder)))
+            tell(supervise(order["command"], order["defaults"], Path(folder)))
     except OSError as error:
         tell(f"could not be started: {error.strerror or error}")
         sys.exit(1)

@@ -12,7 +12,7 @@ SPACING_M = 30
 """Between the heights that ArduCopter is given."""
 
 _UNKNOWN_AMSL_M = -500.0
-"""Where the terrain has no data, the ground is out of the way. The judge reports such places."""
+"""Where the terrain has no data, the ground is out of the way. The checks report such places."""
 
 
 def answer(request: Message, ground: Heights) -> Iterator[Message]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import secrets
 from collections.abc import Sequence
 
 from mbsplan.fleet.mavlink.vehicle_state import Mode
 from mbsplan.sim.airframe import Message, Setup, mav
-from mbsplan.sim.builtin.failsafe_monitor import Guard
+from mbsplan.sim.builtin.failsafe_monitor import FailsafeMonitor
 from mbsplan.sim.builtin.flight_modes import Pilot
 from mbsplan.sim.builtin.kinematics import STEP_MS, Body
 from mbsplan.sim.builtin.mission_server import Item, MissionServer, received_item
@@ -15,6 +16,8 @@ from mbsplan.sim.builtin.parameter_server import Parameters
 from mbsplan.sim.builtin.telemetry import Telemetry
 
 _FORCE = 21_196
+"""As the second parameter of a command to disarm, it stops the motors in the air too."""
+_CLEAR_MISSION_ON_BOOT = 1
 _ARMABLE = (Mode.STABILIZE, Mode.ALT_HOLD, Mode.GUIDED, Mode.LOITER, Mode.POSHOLD)
 _GUIDED_TARGET = 2
 """A mission item with this as ``current`` is a place to fly to now."""
@@ -29,22 +32,44 @@ class Copter:
 
     def __init__(self, setup: Setup) -> None:
         self.parameters = Parameters(setup)
-        self.time_ms = 0
+        self.boots = 0
         self._codec = mav.MAVLink(None, setup.system_id, mav.MAV_COMP_ID_AUTOPILOT1)
         self._codec.robust_parsing = True
         self._said = bytearray()
         self._stores = [MissionServer(kind, self._send) for kind in range(3)]
-        mission, fence, _ = self._stores
         self._body = Body(setup, self.parameters)
+        self._serial_number = secrets.randbits(63) + 1
+        self.reboot()
+
+    @property
+    def armed(self) -> bool:
+        return self._pilot.armed
+
+    def reboot(self) -> None:
+        """Start afresh where it stands. Parameters, stored items and the signing key are kept."""
+        self.time_ms, self.boots = 0, self.boots + 1
+        self.parameters.store("STAT_BOOTCNT", self.boots)
+        mission, fence, _ = self._stores
+        for store in self._stores:
+            store.abandon_upload()
+        if int(self.parameters["MIS_OPTIONS"]) & _CLEAR_MISSION_ON_BOOT:
+            mission.items = []
         self._pilot = Pilot(self._body, self.parameters, mission, self._send)
-        self._guard = Guard(self._body, self._pilot, self.parameters, fence)
-        self._telemetry = Telemetry(self._body, self._pilot, self._guard, self.parameters, mission)
+        self._monitor = FailsafeMonitor(self._body, self._pilot, self.parameters, fence)
+        self._telemetry = Telemetry(
+            self._body, self._pilot, self._monitor, self.parameters, mission, self._serial_number
+        )
+
+    def reset_battery(self, percent: float = 100.0) -> bool:
+        self._monitor.used_mah = self.parameters["BATT_CAPACITY"] * (1 - percent / 100)
+        self._monitor.battery_level = 0
+        return True
 
     def step(self) -> None:
         """Let ``STEP_MS`` pass."""
         self.time_ms += STEP_MS
         self._pilot.step()
-        self._guard.step(self.time_ms / 1000)
+        self._monitor.step(self.time_ms / 1000)
         for store in self._stores:
             store.advance(self.time_ms / 1000)
         for message in self._telemetry.due(self.time_ms):
@@ -83,7 +108,7 @@ class Copter:
     def _handle(self, message: Message) -> None:
         kind = message.get_type()
         if kind == "HEARTBEAT" and message.get_srcSystem() == self.parameters["SYSID_MYGCS"]:
-            self._guard.gcs_heard_s = self.time_ms / 1000
+            self._monitor.gcs_heard_s = self.time_ms / 1000
         elif kind in ("COMMAND_LONG", "COMMAND_INT"):
             self._answer_command(message)
         elif kind in _TRANSFER:
@@ -156,6 +181,16 @@ class Copter:
                 return pilot.take_off(last)
             case mav.MAV_CMD_DO_CHANGE_SPEED:
                 return pilot.change_speed(first, second)
+            case mav.MAV_CMD_DO_FENCE_ENABLE:
+                return self._monitor.switch_fence(on=first == 1, kinds=int(second))
+            case mav.MAV_CMD_DO_SET_HOME:
+                return pilot.lock_home(None if first == 1 else last)
+            case mav.MAV_CMD_BATTERY_RESET:
+                return self.reset_battery(second)
+            case mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN if first == 1:
+                if not pilot.armed:
+                    self.reboot()
+                return not pilot.armed
             case mav.MAV_CMD_SET_MESSAGE_INTERVAL:
                 return self._telemetry.set_interval(first, second)
             case mav.MAV_CMD_REQUEST_MESSAGE:
@@ -167,7 +202,7 @@ class Copter:
         return None
 
     def _complain(self, prefix: str) -> bool:
-        complaints = list(self._guard.complaints())
+        complaints = list(self._monitor.complaints())
         for complaint in complaints:
             self._pilot.say(f"{prefix}: {complaint}", mav.MAV_SEVERITY_CRITICAL)
         return bool(complaints)

@@ -29,7 +29,7 @@ _INCLUSIONS = (
 )
 
 
-class Guard:
+class FailsafeMonitor:
     """Watches the copter, and changes its mode when something is wrong."""
 
     def __init__(
@@ -44,6 +44,7 @@ class Guard:
         """0 while all is well, 1 once it has been low, 2 once it has been critical."""
         self.gcs_lost = False
         self.breach = ""
+        self._fence_enable = self._enabled_kinds = 0
         self._sagged_s = 0.0
         self._fence_due_s = 0.0
         self._shapes_of: list[Item] | None = None
@@ -64,6 +65,20 @@ class Guard:
     @property
     def current_a(self) -> float:
         return 0.0 if self._body.landed else CURRENT_A
+
+    @property
+    def active_fences(self) -> int:
+        """The bits of FENCE_TYPE in force. It is taken up only when the fence is switched on."""
+        kinds, enable = int(self._parameters["FENCE_TYPE"]), int(self._parameters["FENCE_ENABLE"])
+        if enable != self._fence_enable:
+            self._fence_enable, self._enabled_kinds = enable, kinds if enable else 0
+        return self._enabled_kinds & kinds
+
+    def switch_fence(self, *, on: bool, kinds: int) -> bool:
+        """Switch these kinds of fence, or with 0 all, until the next reboot."""
+        chosen, active = int(self._parameters["FENCE_TYPE"]) & (kinds or -1), self.active_fences
+        self._enabled_kinds = active | chosen if on else active & ~chosen
+        return bool(chosen) or not on
 
     def complaints(self) -> Iterator[str]:
         """Why it would not arm."""
@@ -134,7 +149,7 @@ class Guard:
     def _breach(self) -> str:
         """The kind of fence that it is outside, if any."""
         values, (north, east, up), home = self._parameters, self._body.at, self._pilot.home
-        kinds = int(values["FENCE_TYPE"]) if values["FENCE_ENABLE"] else 0
+        kinds = self.active_fences
         if kinds & 1 and up - home[2] > values["FENCE_ALT_MAX"]:
             return "Max Alt"
         if kinds & 2 and math.dist((north, east), home[:2]) > values["FENCE_RADIUS"]:
@@ -147,7 +162,7 @@ class Guard:
         )
 
     def _breaks_shapes(self) -> bool:
-        """Like ArduCopter, it judges polygons in plain degrees, and so fails at the date line."""
+        """Like ArduCopter, it tests polygons in plain degrees, and so fails at the date line."""
         if self._shapes_of is not self._fence.items:
             self._shapes_of, self._shapes = self._fence.items, fence_shapes(self._fence.items) or []
         lat, lon = self._body.to_e7(self._body.at)

@@ -44,6 +44,7 @@ class Pilot:
         self.mode = Mode.STABILIZE
         self.armed = False
         self.home: Point = body.at
+        self._is_home_locked = False
         self.item = 0
         """The mission item that it is on, or would resume at."""
         self.phase = mav.MAV_LANDED_STATE_IN_AIR
@@ -67,9 +68,16 @@ class Pilot:
             self._body.drift()
 
     def arm(self) -> None:
-        self.armed, self.home = True, self._body.at
+        self.armed, self.home = True, self.home if self._is_home_locked else self._body.at
         self._armed_s = self._idle_s = 0.0
         self.say("Arming motors")
+
+    def lock_home(self, alt_amsl_m: float | None) -> bool:
+        """Put home where it is, at that height or its own. Arming then no longer moves it."""
+        north, east, up = self._body.at
+        self.home = north, east, up if alt_amsl_m is None else alt_amsl_m - self._body.origin_amsl_m
+        self._is_home_locked = True
+        return True
 
     def disarm(self) -> None:
         self.armed, self.item, self._returning = False, 0, False

@@ -142,6 +142,9 @@ class MissionServer:
         elif now_s - self._asked_s > _ASK_AGAIN_S:
             self._ask()
 
+    def abandon_upload(self) -> None:
+        self._sender = None
+
     def receive(self, message: Message) -> None:
         kind, sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
         try:

@@ -28,6 +28,20 @@ class PacedCopter:
         return self._copter.time_ms / 1000
 
     @property
+    def boots(self) -> int:
+        return self._copter.boots
+
+    @property
+    def armed(self) -> bool:
+        return self._copter.armed
+
+    def reboot(self) -> None:
+        self._copter.reboot()
+
+    def reset_battery(self) -> None:
+        self._copter.reset_battery()
+
+    @property
     def speedup(self) -> float:
         return min(max(self._copter.parameters["SIM_SPEEDUP"], 0.1), FULL_SPEED)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 
 from mbsplan.sim.airframe import Message, mav
-from mbsplan.sim.builtin.failsafe_monitor import Guard
+from mbsplan.sim.builtin.failsafe_monitor import FailsafeMonitor
 from mbsplan.sim.builtin.flight_modes import Pilot
 from mbsplan.sim.builtin.kinematics import Body
 from mbsplan.sim.builtin.mission_server import MissionServer
@@ -49,11 +49,13 @@ class Telemetry:
         self,
         body: Body,
         pilot: Pilot,
-        guard: Guard,
+        monitor: FailsafeMonitor,
         parameters: Mapping[str, float],
         mission: MissionServer,
+        serial_number: int,
     ) -> None:
-        self._body, self._pilot, self._guard = body, pilot, guard
+        self._serial_number = serial_number
+        self._body, self._pilot, self._monitor = body, pilot, monitor
         self._parameters, self._mission = parameters, mission
         self._now_ms = 0
         self._intervals_ms = {mav.MAVLINK_MSG_ID_HEARTBEAT: 1000}
@@ -96,7 +98,7 @@ class Telemetry:
     def _place(self) -> tuple[int, int, int]:
         """Latitude, longitude and millimetres above sea level, or zeros until there is a fix."""
         body = self._body
-        if not self._guard.has_fix:
+        if not self._monitor.has_fix:
             return 0, 0, 0
         return *body.to_e7(body.at), round((body.origin_amsl_m + body.at[2]) * 1000)
 
@@ -105,15 +107,15 @@ class Telemetry:
         values = self._parameters
         if not values["BATT_MONITOR"]:
             return 0, -1, -1
-        left = 1 - self._guard.used_mah / max(values["BATT_CAPACITY"], 1)
+        left = 1 - self._monitor.used_mah / max(values["BATT_CAPACITY"], 1)
         millivolts = min(max(round(values["SIM_BATT_VOLTAGE"] * 1000), 0), 65_534)
-        return millivolts, round(self._guard.current_a * 100), max(int(left * 100), 0)
+        return millivolts, round(self._monitor.current_a * 100), max(int(left * 100), 0)
 
     def _heartbeat(self) -> Message:
         flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_STABILIZE_ENABLED
         flags |= mav.MAV_MODE_FLAG_SAFETY_ARMED * self._pilot.armed
         state = mav.MAV_STATE_STANDBY if self._body.landed else mav.MAV_STATE_ACTIVE
-        state = mav.MAV_STATE_CRITICAL if self._guard.in_failsafe else state
+        state = mav.MAV_STATE_CRITICAL if self._monitor.in_failsafe else state
         return mav.MAVLink_heartbeat_message(
             mav.MAV_TYPE_QUADROTOR,
             mav.MAV_AUTOPILOT_ARDUPILOTMEGA,
@@ -132,18 +134,18 @@ class Telemetry:
         )
 
     def _gps_raw_int(self) -> Message:
-        fix, satellites = (6, 10) if self._guard.has_fix else (1, 0)
+        fix, satellites = (6, 10) if self._monitor.has_fix else (1, 0)
         return mav.MAVLink_gps_raw_int_message(
             self._now_ms * 1000, fix, *self._place(), 121, 200, 0, 0, satellites
         )
 
     def _sys_status(self) -> Message:
-        guard = self._guard
-        present = _SENSORS | mav.MAV_SYS_STATUS_GEOFENCE * bool(self._parameters["FENCE_ENABLE"])
-        faults = mav.MAV_SYS_STATUS_GEOFENCE * bool(guard.breach)
-        faults |= mav.MAV_SYS_STATUS_SENSOR_BATTERY * bool(guard.battery_level)
+        monitor = self._monitor
+        present = _SENSORS | mav.MAV_SYS_STATUS_GEOFENCE * bool(monitor.active_fences)
+        faults = mav.MAV_SYS_STATUS_GEOFENCE * bool(monitor.breach)
+        faults |= mav.MAV_SYS_STATUS_SENSOR_BATTERY * bool(monitor.battery_level)
         faults |= mav.MAV_SYS_STATUS_PREARM_CHECK * (
-            not self._pilot.armed and any(guard.complaints())
+            not self._pilot.armed and any(monitor.complaints())
         )
         return mav.MAVLink_sys_status_message(
             present, present, present & ~faults, 0, *self._battery(), *[0] * 6
@@ -151,7 +153,7 @@ class Telemetry:
 
     def _battery_status(self) -> Message:
         millivolts, current, left = self._battery()
-        cells, used_mah = [millivolts, *[65_535] * 9], round(self._guard.used_mah)
+        cells, used_mah = [millivolts, *[65_535] * 9], round(self._monitor.used_mah)
         return mav.MAVLink_battery_status_message(
             0, 0, 0, 32_767, cells, current, used_mah, -1, left
         )
@@ -166,7 +168,7 @@ class Telemetry:
         )
 
     def _fence_status(self) -> Message:
-        breached = bool(self._guard.breach)
+        breached = bool(self._monitor.breach)
         return mav.MAVLink_fence_status_message(breached, breached, 0, 0)
 
     def _attitude(self) -> Message:
@@ -184,7 +186,7 @@ class Telemetry:
         return mav.MAVLink_system_time_message(0, self._boot_ms)
 
     def _ekf_status_report(self) -> Message:
-        flags = _EKF_WITH_POSITION if self._guard.has_position else _EKF_WITHOUT
+        flags = _EKF_WITH_POSITION if self._monitor.has_position else _EKF_WITHOUT
         return mav.MAVLink_ekf_status_report_message(flags, 0, 0, 0, 0, 0)
 
     def _home_position(self) -> Message:
@@ -196,5 +198,6 @@ class Telemetry:
 
     def _autopilot_version(self) -> Message:
         return mav.MAVLink_autopilot_version_message(
-            _CAPABILITIES, _IMITATED_VERSION, 0, 0, 0, b"builtin\0", bytes(8), bytes(8), 0, 0, 0
+            *(_CAPABILITIES, _IMITATED_VERSION, 0, 0, 0, b"builtin\0", bytes(8), bytes(8)),
+            *(0, 0, self._serial_number),
         )

@@ -3,38 +3,15 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from mbsplan.arrays import Floats
 from mbsplan.fleet.mavlink.tasks import Task
 from mbsplan.fleet.mavlink.vehicle_state import Mode, Vehicle
+from mbsplan.planning.checks.flown.flight_record import FlightRecord
 from mbsplan.sim.airframe import ARMING_DELAY_S, Message, mav
 
 _ALARM = re.compile(r"failsafe|breach|crash|EKF variance|thrust loss", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class FlightRecord:
-    """Time counts from this vehicle's own launch."""
-
-    samples: Floats
-    """Rows of time, latitude, longitude and height above sea level; none if it never started."""
-    disarmed: bool = False
-    fault: str = ""
-    """Why the record ends early, if it does."""
-    failsafe: str = ""
-    """The first sign of one."""
-    firmware: str = ""
-
-    @classmethod
-    def unflown(cls, fault: str) -> FlightRecord:
-        return cls(np.empty((0, 4)), fault=fault)
-
-    @property
-    def duration_s(self) -> float:
-        return float(self.samples[-1, 0]) if len(self.samples) else 0.0
 
 
 class Recorder:

@@ -18,11 +18,12 @@ from mbsplan.fleet.mavlink.event_loop import EventLoop
 from mbsplan.fleet.mavlink.mission_protocol import upload_fence, upload_mission
 from mbsplan.fleet.mavlink.tasks import LinkLost, RunningTask, Task, read_firmware
 from mbsplan.fleet.mavlink.vehicle_state import STREAMS_HZ, Vehicle
+from mbsplan.planning.checks.flown.flight_record import FlightRecord
 from mbsplan.planning.mission.items import Fence, Mission
 from mbsplan.progress import Progress, silent
 from mbsplan.sim.airframe import FULL_SPEED, Setup
 from mbsplan.sim.simulated_vehicle import PATIENCE_S, SimulatedVehicle
-from mbsplan.sim.verify.recorder import FlightRecord, Recorder
+from mbsplan.sim.verify.recorder import Recorder
 
 T = TypeVar("T")
 

@@ -13,6 +13,8 @@ from mbsplan.files.folder import load_plan
 from mbsplan.files.mission_files import load_missions
 from mbsplan.files.verdict_store import save_verdict
 from mbsplan.fleet.ardupilot.settings import fitting_settings
+from mbsplan.planning.checks.flown.flight_record import FlownSortie
+from mbsplan.planning.checks.flown.track_checks import check_flights
 from mbsplan.planning.checks.safety import check_missions
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.mission.items import Mission
@@ -23,7 +25,6 @@ from mbsplan.sim.airframe import AIRSPEED_M_S
 from mbsplan.sim.ardupilot.binary import NOT_ARDUPILOT, choose_binary, simulator_name
 from mbsplan.sim.conditions import Conditions
 from mbsplan.sim.verify.runner import SimulationRun, fly_all, usual_jobs
-from mbsplan.sim.verify.track_checks import judge
 
 
 def verify(
@@ -101,7 +102,9 @@ class Trial:
             return Verdict(simulator, "not started", *setting, (refusal,), ())
         flights = fly_all(self._sorties(), self.binary, jobs, progress)
         progress("Judging the tracks")
-        checks, tracks = judge(self.plan, flights)
+        records = {uav.id: flight for uav, flight in zip(self.plan.uavs, flights, strict=True)}
+        flown = [FlownSortie(s.uav_id, s.launch_s, records[s.uav_id]) for s in self.plan.sorties]
+        checks, tracks = check_flights(self.plan, flown)
         firmware = f"mbsplan {__version__}"
         if self.binary:
             version = next((flight.firmware for flight in flights if flight.firmware), "unknown")

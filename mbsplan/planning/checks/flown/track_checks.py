@@ -1,4 +1,4 @@
-"""The verdict on a fleet's flights. It reads only the plan's promises and the telemetry."""
+"""The checks on a fleet's flights. It reads only the plan's promises and the telemetry."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import shapely
 
-from mbsplan.arrays import frozen
+from mbsplan.arrays import Floats, frozen
 from mbsplan.errors import counted
 from mbsplan.geo.frame import LocalFrame, distance_m
+from mbsplan.planning.checks.flown.delivered_service import DeliveredService, check
+from mbsplan.planning.checks.flown.flight_record import FlightRecord, FlownSortie
+from mbsplan.planning.checks.flown.tracks import closest_pair, in_space_m
 from mbsplan.planning.checks.verdict import Track
-from mbsplan.planning.plan import Aircraft, Check, Plan
+from mbsplan.planning.plan import Aircraft, Check, Plan, uav_name
 from mbsplan.planning.scenario import TRACKING_ERROR_M
 from mbsplan.planning.site import no_fly
 from mbsplan.planning.site.ground_model import Ground
-from mbsplan.sim.verify.delivered_service import Service, check
-from mbsplan.sim.verify.recorder import FlightRecord
-from mbsplan.sim.verify.tracks import closest_pair, in_space_m
 
 _Flown = Sequence[tuple[Aircraft, FlightRecord]]
 
@@ -27,18 +27,22 @@ _OVER_PAD_M = 1.0 + TRACKING_ERROR_M
 _SAVED_EVERY_S = 1.0
 
 
-def judge(
-    plan: Plan, flights: Sequence[FlightRecord]
+def check_flights(
+    plan: Plan, sorties: Sequence[FlownSortie]
 ) -> tuple[tuple[Check, ...], tuple[Track, ...]]:
-    """The checks, and the tracks to keep. ``flights`` is in the order of ``plan.uavs``."""
-    fleet = list(zip(plan.uavs, flights, strict=True))
+    """The checks, and a track for each record. A record that stands twice is measured once."""
+    uavs, firsts = {uav.id: uav for uav in plan.uavs}, dict[object, FlownSortie]()
+    for sortie in sorties:
+        firsts.setdefault((sortie.uav_id, sortie.record), sortie)
+    fleet = [(uavs[sortie.uav_id], sortie.record) for sortie in firsts.values()]
     faults = [f"{uav.name} {flight.fault}" for uav, flight in fleet if flight.fault]
-    total_s = sum(flight.duration_s for flight in flights)
-    detail = f"{counted(len(fleet), 'UAV')} flew from takeoff to disarming, {total_s:,.0f} s in all"
-    checks = [check("flights", faults, detail)]
+    count, total_s = len({uav.id for uav, _ in fleet}), sum(f.duration_s for _, f in fleet)
+    made = f"made {len(fleet):,} flights" if len(fleet) > count else "flew"
+    detail = f"{counted(count, 'UAV')} {made} from takeoff to disarming, {total_s:,.0f} s in all"
+    checks = [check("flights", faults if fleet else ["no UAV flew"], detail)]
     if not (flown := [(uav, flight) for uav, flight in fleet if len(flight.samples)]):
         return tuple(checks), ()
-    service = Service(plan, flights)
+    service = DeliveredService(plan, sorties)
     checks += [
         *service.checks(),
         _separation(plan, flown),
@@ -46,33 +50,53 @@ def judge(
         *([_no_fly(plan, flown)] if plan.scenario.no_fly else []),
         _landing(plan, fleet),
         _endurance(plan, flown),
+        *_turnaround(plan, sorties),
         check("failsafes", [f"{u.name} {f.failsafe}" for u, f in flown if f.failsafe], "none"),
     ]
-    tracks = (
-        _track(uav, flight, service.on_station_s(index))
-        for index, (uav, flight) in enumerate(fleet)
-        if len(flight.samples)
-    )
+    tracks = (_track(s, service.on_station_s(s)) for s in firsts.values() if len(s.record.samples))
     return tuple(checks), tuple(tracks)
 
 
-def _track(uav: Aircraft, flight: FlightRecord, on_station_s: tuple[float, float] | None) -> Track:
-    _, firsts = np.unique(flight.samples[:, 0] // _SAVED_EVERY_S, return_index=True)
-    time_s, lat, lon, alt_m = flight.samples[np.union1d(firsts, [len(flight.samples) - 1])].T
-    columns = np.round(time_s + uav.launch_s, 3), lat, lon, alt_m
-    return Track(uav.id, *map(frozen, columns), on_station_s=on_station_s)  # type: ignore[misc, arg-type]
+def _track(sortie: FlownSortie, on_station_s: tuple[float, float] | None) -> Track:
+    samples = sortie.record.samples
+    _, firsts = np.unique(samples[:, 0] // _SAVED_EVERY_S, return_index=True)
+    time_s, lat, lon, alt_m = samples[np.union1d(firsts, [len(samples) - 1])].T
+    return Track(
+        sortie.uav_id,
+        time_s=frozen(np.round(time_s + sortie.launch_s, 3)),
+        lat=frozen(lat),
+        lon=frozen(lon),
+        alt_amsl_m=frozen(alt_m),
+        on_station_s=on_station_s,
+    )
 
 
 def _separation(plan: Plan, flown: _Flown) -> Check:
     """Whenever each was flown: a late launch or another wind must not bring two together."""
-    if len(flown) < 2:
+    tracks_m: dict[str, list[Floats]] = {}
+    for uav, flight in flown:
+        tracks_m.setdefault(uav.name, []).append(in_space_m(flight.samples[:, 1:]))
+    if len(names := list(tracks_m)) < 2:
         return Check("separation", True, "only one UAV flew")
-    gap_m, i, j = closest_pair([in_space_m(flight.samples[:, 1:]) for _, flight in flown])
+    gap_m, i, j = closest_pair([np.vstack(own) for own in tracks_m.values()])
     needed_m = plan.scenario.separation_m
-    detail = (
-        f"the closest tracks, {flown[i][0].name} and {flown[j][0].name}, are {gap_m:,.2f} m apart"
-    )
+    detail = f"the closest tracks, {names[i]} and {names[j]}, are {gap_m:,.2f} m apart"
     return Check("separation", gap_m >= needed_m, f"{detail} ({needed_m:g} m needed)")
+
+
+def _turnaround(plan: Plan, sorties: Sequence[FlownSortie]) -> Iterator[Check]:
+    """Where an aircraft flies again: whether it was down for long enough."""
+    landed_s: dict[int, float] = {}
+    rests = []
+    for sortie in sorted(sorties, key=lambda sortie: sortie.launch_s):
+        if sortie.uav_id in landed_s:
+            rests.append((sortie.launch_s - landed_s[sortie.uav_id], sortie.uav_id))
+        if len(sortie.record.samples):
+            landed_s[sortie.uav_id] = sortie.launch_s + sortie.record.duration_s
+    if rests:
+        (rest_s, uav_id), needed_s = min(rests), plan.scenario.turnaround_s
+        detail = f"the shortest, {uav_name(uav_id)}, is {rest_s:,.0f} s ({needed_s:g} s needed)"
+        yield Check("turnaround", rest_s >= needed_s, detail)
 
 
 def _heights(plan: Plan, flown: _Flown) -> Iterator[Check]:

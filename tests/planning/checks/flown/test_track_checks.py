@@ -1,4 +1,4 @@
-"""The judge, on made-up telemetry whose right answers are known in closed form."""
+"""The checks, on made-up telemetry whose right answers are known in closed form."""
 
 from dataclasses import replace
 
@@ -9,10 +9,11 @@ from sim_support import SITE, SITE_AMSL_M, offset, small_plan
 
 from mbsplan.geo.position import Zone
 from mbsplan.geo.terrain import Terrain
+from mbsplan.planning.checks.flown.flight_record import FlightRecord, FlownSortie
+from mbsplan.planning.checks.flown.intervals import length_s, longest, runs_of
+from mbsplan.planning.checks.flown.track_checks import check_flights
+from mbsplan.planning.checks.flown.tracks import closest_pair
 from mbsplan.planning.plan import Unserved
-from mbsplan.sim.verify.recorder import FlightRecord
-from mbsplan.sim.verify.track_checks import judge
-from mbsplan.sim.verify.tracks import closest_pair, length_s, longest_spell
 
 
 def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), site=SITE, **rest):
@@ -28,12 +29,17 @@ def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), s
     )
 
 
+def checked(plan, flights):
+    pairs = zip(plan.uavs, flights, strict=True)
+    return check_flights(plan, [FlownSortie(uav.id, uav.launch_s, f) for uav, f in pairs])
+
+
 def failures(plan, *flights):
-    return {check.name: check.detail for check in judge(plan, flights)[0] if not check.passed}
+    return {check.name: check.detail for check in checked(plan, flights)[0] if not check.passed}
 
 
 def details(plan, *flights):
-    checks = judge(plan, flights)[0]
+    checks = checked(plan, flights)[0]
     assert all(check.passed for check in checks), checks
     return {check.name: check.detail for check in checks}
 
@@ -46,7 +52,7 @@ def test_a_good_flight_passes_with_its_figures(site):
     assert "together for 29 s (15 s asked), from 28 s" in found["service window"]
     assert float(found["separation"].split(" are ")[1].split()[0]) == pytest.approx(20, abs=0.02)
     assert "took 82 s of 1,440 s" in found["endurance"]
-    tracks = judge(plan, flights)[1]
+    tracks = checked(plan, flights)[1]
     assert [track.on_station_s for track in tracks] == [(25.5, 56.5), (27.5, 58.5)]
     assert tracks[1].time_s.tolist() == list(range(2, 85))
 
@@ -122,7 +128,7 @@ def test_a_no_fly_zone():
     }
 
 
-def test_a_short_fleet_is_judged_on_what_it_promised():
+def test_a_short_fleet_is_checked_on_what_it_promised():
     plan = small_plan(3, max_uavs=2)
     left_out = (Unserved("fleet", "too few UAVs", (2,)),)
     far = replace(plan.coverage, stations=plan.stations[:2], assignment=np.array([0, 1, -1]))
@@ -139,7 +145,7 @@ def test_backhaul_hops_are_measured_in_three_dimensions(range_m, holds):
     one, two = plan.stations
     stations = replace(one, uplink_site=0), replace(two, uplink_uav_id=1)
     plan = replace(plan, coverage=replace(plan.coverage, stations=stations))
-    check = next(c for c in judge(plan, [flight(0), flight(20)])[0] if c.name == "backhaul")
+    check = next(c for c in checked(plan, [flight(0), flight(20)])[0] if c.name == "backhaul")
     assert check.passed == holds
     assert f"uav-01 to its launch site, was {np.hypot(80, 15):.1f} m" in check.detail
 
@@ -173,7 +179,7 @@ def test_the_closest_pair_agrees_with_shapely(seed):
     assert gaps_m[i, j] == pytest.approx(gap_m, abs=0.011)
 
 
-def test_spells():
-    assert longest_spell(np.array([1, 0, 1, 1, 1, 0, 1, 1], bool)) == slice(2, 5)
+def test_the_longest_interval():
+    assert longest(runs_of(np.array([1, 0, 1, 1, 1, 0, 1, 1], bool))) == slice(2, 5)
     assert length_s(slice(2, 5)) == 0.5
-    assert length_s(longest_spell(np.zeros(4, bool))) == 0
+    assert length_s(longest(runs_of(np.zeros(4, bool)))) == 0

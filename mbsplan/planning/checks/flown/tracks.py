@@ -1,4 +1,4 @@
-"""Measurements on recorded flights: distances in three dimensions, and spells of time."""
+"""Measurements on recorded flights: places in time, and distances in three dimensions."""
 
 from __future__ import annotations
 
@@ -11,10 +11,7 @@ from numpy.typing import ArrayLike
 from pyproj import Transformer
 from scipy.spatial import KDTree
 
-from mbsplan.arrays import Bools, Floats
-
-TICK_S = 0.25
-"""Between the instants at which the fleet is judged."""
+from mbsplan.arrays import Floats
 
 _SPACING_M = 0.4
 """Between the points that stand for a track. They overstate a gap of 10 m by at most 4 mm."""
@@ -43,20 +40,6 @@ def places_at(samples: Floats, times_s: Floats) -> Floats:
     places = np.column_stack([np.interp(times_s, time_s, c, np.nan, np.nan) for c in columns])
     places[:, 1] -= 360 * np.round(places[:, 1] / 360)
     return places
-
-
-def longest_spell(holds: Bools) -> slice:
-    """The longest unbroken run of ticks; empty if there is none."""
-    edges = np.flatnonzero(np.diff(np.r_[False, holds, False])).reshape(-1, 2)
-    if not len(edges):
-        return slice(0, 0)
-    first, stop = edges[np.argmax(edges[:, 1] - edges[:, 0])]
-    return slice(int(first), int(stop))
-
-
-def length_s(spell: slice) -> float:
-    """From its first tick to its last."""
-    return float(max(spell.stop - spell.start - 1, 0) * TICK_S)
 
 
 def _filled_in(points_m: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Checks on recorded flights, simulated or real."""
