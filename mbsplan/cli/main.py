@@ -10,7 +10,16 @@ import sys
 from collections.abc import Sequence
 
 from mbsplan import __version__
-from mbsplan.cli import completion, console, planning, radius, show_terminals, simulate, vehicles
+from mbsplan.cli import (
+    compare,
+    completion,
+    console,
+    planning,
+    radius,
+    show_terminals,
+    simulate,
+    vehicles,
+)
 from mbsplan.cli.arguments import Parser
 from mbsplan.errors import InputError, MbsplanError
 
@@ -24,7 +33,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"mbsplan {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in planning, radius, show_terminals, simulate, vehicles:
+    for module in planning, compare, radius, show_terminals, simulate, vehicles:
         module.register(commands)
     completion.register(commands, parser)
     return parser

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mbsplan.cli import console
 from mbsplan.cli.arguments import add_command, add_options, given_options
-from mbsplan.errors import InputError, import_extra
+from mbsplan.cli.plan_json import coverage_json, plan_json
+from mbsplan.errors import InputError
+from mbsplan.planning.scenario import OPTIONS
 from mbsplan.progress import Progress
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.planning.plan import Coverage
     from mbsplan.planning.scenario import Scenario
 
-_FIGURES = (".png", ".svg", ".pdf")
+_BATTERY_OPTIONS = ("service_time_s", "reserve_percent", "speed_m_s", "airspeed_m_s", "wind_m_s")
+"""These bear on a placement only through the battery's reach."""
 
 
 def register(commands: Commands) -> None:
@@ -31,7 +32,7 @@ def register(commands: Commands) -> None:
         run_mission,
     )
     mission.add_argument("--out", metavar="DIR", help="the folder to write the plan to")
-    mission.add_argument("--figure", metavar="FILE", help="also draw a .png, .svg or .pdf figure")
+    add_scenario_arguments(mission)
     place = add_command(
         commands,
         "place",
@@ -39,25 +40,37 @@ def register(commands: Commands) -> None:
         "mbsplan place terminals.csv --radius 500 --json",
         run_place,
     )
-    for parser, topics in (mission, ["flight"]), (place, []):
-        parser.add_argument(
-            "input", metavar="INPUT", help="a terminals file, - for standard input, or a .toml"
-        )
-        parser.add_argument("--json", action="store_true", help="print the result as JSON")
-        add_options(parser, "radio", "placement", "geometry", *topics, "input")
+    add_scenario_arguments(place, without=("charge_time_s",))
 
 
-def _scenario(args: argparse.Namespace) -> Scenario:
-    from mbsplan.files.scenario_file import load_scenario
+def add_scenario_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
+    """What every command that reads a scenario takes."""
+    parser.add_argument(
+        "input", metavar="INPUT", help="a terminals file, - for standard input, or a .toml"
+    )
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--figure", metavar="FILE", help="also draw a .png, .svg or .pdf figure")
+    add_options(parser, *(name for name in OPTIONS if name not in without))
 
-    scenario = load_scenario(args.input, **given_options(args))
+
+def read_scenario(
+    args: argparse.Namespace, more: dict[str, Any] | None = None, *, flights: bool
+) -> Scenario:
+    """Load the scenario and print its warnings. ``more`` are options beyond those typed."""
+    from mbsplan.files.scenario_file import build_scenario
+
+    options = given_options(args) | (more or {})
+    scenario = build_scenario(args.input, options, flights=flights)
+    idle = [OPTIONS[name].flag for name in _BATTERY_OPTIONS if name in options]
+    if idle and not flights and not scenario.endurance_is_given:
+        console.warn(f"without --endurance the battery is ignored, and so is {', '.join(idle)}")
     for warning in (*scenario.terminals.warnings, *scenario.warnings):
         console.warn(warning)
     return scenario
 
 
 @contextmanager
-def _working() -> Iterator[Progress]:
+def working() -> Iterator[Progress]:
     from mbsplan.jit import on_first_compile
 
     def explain() -> None:
@@ -71,58 +84,47 @@ def _working() -> Iterator[Progress]:
 
 
 def run_place(args: argparse.Namespace) -> int:
-    scenario = _scenario(args)
+    figure = figure_path(args)
+    scenario = read_scenario(args, flights=False)
     from mbsplan.cli import summary
     from mbsplan.planning.stations.place_stations import plan_coverage
 
-    with _working() as progress:
+    with working() as progress:
         coverage = plan_coverage(scenario, progress=progress)
+    if figure:
+        from mbsplan.report.figure import render_figure
+
+        write_figure(figure, render_figure((scenario, coverage), figure.suffix))
     summary.show_notes(scenario, coverage)
     if args.json:
-        console.say_json(_as_json(scenario, coverage))
+        console.say_json(coverage_json(scenario, coverage))
     else:
         summary.show_coverage(scenario, coverage)
     return 0
 
 
 def run_mission(args: argparse.Namespace) -> int:
-    folder, figure = _folder(args), args.figure and _figure(args.figure)
-    scenario = _scenario(args)
+    folder, figure = _folder(args), figure_path(args)
+    scenario = read_scenario(args, flights=True)
     from mbsplan.cli import summary
     from mbsplan.files.folder import save_plan
     from mbsplan.planning.planner import make_plan
 
-    with _working() as progress:
+    with working() as progress:
         plan = make_plan(scenario, progress=progress)
     for message in save_plan(plan, folder):
         console.warn(message)
     if figure:
         from mbsplan.report.figure import render_figure
 
-        image = render_figure(plan, figure.suffix.lower())
-        figure.parent.mkdir(parents=True, exist_ok=True)
-        figure.write_bytes(image)
+        write_figure(figure, render_figure(plan, figure.suffix))
     summary.show_notes(scenario, plan.coverage)
     for note in plan.notes:
         console.note(note)
-    if not args.json:
+    if args.json:
+        console.say_json(plan_json(plan))
+    else:
         summary.show_plan(plan, folder)
-        return 0
-    flights = {
-        "window_start_s": plan.window_start_s,
-        "longest_window_s": plan.longest_window_s,
-        "uavs": [
-            {
-                "id": u.id,
-                "mission_file": u.mission_file,
-                "pad": asdict(u.pad),
-                "launch_s": u.launch_s,
-            }
-            for u in plan.uavs
-        ],
-        "checks": [asdict(check) for check in plan.checks],
-    }
-    console.say_json(_as_json(scenario, plan.coverage) | flights)
     return 0
 
 
@@ -137,23 +139,19 @@ def _folder(args: argparse.Namespace) -> Path:
     return Path(given)
 
 
-def _figure(name: str) -> Path:
-    if Path(name).suffix.lower() not in _FIGURES:
-        raise InputError(f"--figure is {name!r}; end the name with {', '.join(_FIGURES)}")
-    import_extra("matplotlib", "plot", "drawing a figure")
-    return Path(name)
+def figure_path(args: argparse.Namespace) -> Path | None:
+    """Checked before the search, so that no result is lost for want of a figure."""
+    if args.figure is None:
+        return None
+    from mbsplan.report.figure_file import check_figure
+
+    path = Path(args.figure)
+    check_figure(path.suffix)
+    if path.is_dir():
+        raise InputError(f"--figure {path} is a folder; name a file")
+    return path
 
 
-def _as_json(scenario: Scenario, coverage: Coverage) -> dict[str, Any]:
-    return {
-        "terminal_count": len(scenario.terminals),
-        "served_count": sum(station.terminal_count for station in coverage.stations),
-        "radius_m": coverage.link.radius_m,
-        "lower_bound": coverage.lower_bound,
-        "optimal": coverage.optimal,
-        "stations": [asdict(station) for station in coverage.stations],
-        "unserved": [asdict(group) for group in coverage.unserved],
-        "coverage_curve": coverage.coverage_curve,
-        "stood_down": coverage.stood_down,
-        "assignment": coverage.assignment.tolist(),
-    }
+def write_figure(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)

@@ -22,6 +22,11 @@ def load_scenario(source: Any, **options: Any) -> Scenario:
     quantities text such as ``90min``. ``stations`` may also be an array, like the terminals, and
     ``method`` a function from points in metres and a radius to centres.
     """
+    return build_scenario(source, options, flights=True)
+
+
+def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) -> Scenario:
+    """Where no ``flights`` are wanted, the terminals may be plain metres with no origin."""
     for name in options.keys() - OPTIONS.keys():
         guess = FIELDS.get(name.replace("_", "-")) or nearest(name, list(OPTIONS))
         hint = f"did you mean {guess}?" if guess in OPTIONS else "see the fields of Scenario"

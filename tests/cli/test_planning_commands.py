@@ -12,7 +12,7 @@ from pymavlink import mavwp
 import mbsplan
 
 MISSIONS = Path(__file__).parents[2] / "missions"
-COMMANDS = "mission place radius terminals verify upload fly recall sitl completion"
+COMMANDS = "mission place compare radius terminals verify upload fly recall sitl completion"
 
 
 def test_real_terminals_are_covered_by_the_files_alone(cli, data, tmp_path):
