@@ -1,0 +1,1 @@
+"""The live map that ``fly --map`` serves."""
