@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mbsplan.arrays import Floats
 from mbsplan.errors import counted, listing
 from mbsplan.geo.frame import LocalFrame
+from mbsplan.planning.mission.flight_path import trace
+from mbsplan.planning.mission.items import Mission
 from mbsplan.planning.plan import Check, Plan
 from mbsplan.planning.site.areas import local_area
 
@@ -17,8 +18,8 @@ _CHORD_M = 0.01  # How far a drawn disk may lie outside the true one.
 _NO_GAP_M2 = 1e-4
 
 
-def check_areas(plan: Plan, places: Floats) -> Iterator[Check]:
-    """``places`` has a row for each aircraft, starting with where it hovers: latitude, longitude.
+def check_areas(plan: Plan, missions: Mapping[int, Mission]) -> Iterator[Check]:
+    """Check the hover points that the missions give, by aircraft id.
 
     An area is promised whole if all its terminals are served. Over terrain only they are promised.
     """
@@ -27,6 +28,10 @@ def check_areas(plan: Plan, places: Floats) -> Iterator[Check]:
         return
     import shapely
 
+    paths = [trace(missions[uav.id]) for uav in plan.uavs]
+    if any(path.station is None for path in paths):
+        return  # The coverage check reports a mission that holds no station.
+    places = np.array([(path.lat[path.station], path.lon[path.station]) for path in paths])
     frame = LocalFrame.around(terminals.lat, terminals.lon)
     reach_m = plan.radius_m - scenario.position_error_m
     sides = math.ceil(math.pi / 4 / math.acos(reach_m / (reach_m + _CHORD_M)) * 2)
