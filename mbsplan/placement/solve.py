@@ -5,6 +5,7 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from mbsplan.placement.disk.disk_cover import cover
+from mbsplan.placement.given_centers import PlacementFunction, place_by
 from mbsplan.placement.problem import Placement, Problem
 from mbsplan.placement.validation import check_search
 from mbsplan.progress import Progress, silent
@@ -13,12 +14,14 @@ from mbsplan.progress import Progress, silent
 def place(
     points_m: ArrayLike,
     radius_m: float,
-    method: str = "best",
+    method: str | PlacementFunction = "best",
     seed: int = 0,
     time_limit_s: float | None = None,
     max_uavs: int | None = None,
     capacity: float | None = None,
     weights: ArrayLike | None = None,
+    *,
+    progress: Progress = silent,
 ) -> Placement:
     """Cover points in the plane with the fewest disks.
 
@@ -27,12 +30,14 @@ def place(
         radius_m: The disks' radius. A disk includes its edge.
         method: ``best`` improves on the spiral and bounds the minimum, and ``exact`` goes on
             until it is proven. ``spiral``, ``coresets``, ``strip``, ``kmeans`` and ``random``
-            are the schemes of Lyu, Zeng, Zhang and Lim (2017).
+            are the schemes of Lyu, Zeng, Zhang and Lim (2017). A function is given the points
+            and the radius, and the centres that it returns are kept as they are.
         seed: Without a time limit, the same input and seed give the same result.
         time_limit_s: Search for this long, or until the minimum is proven.
         max_uavs: Use at most this many disks, and cover the most weight.
         capacity: The most weight that one disk may serve.
         weights: (K,) weights for ``max_uavs`` and ``capacity``; 1 each by default.
+        progress: Called now and then with a line of text.
 
     Raises:
         InputError: An argument cannot be used.
@@ -44,7 +49,9 @@ def place(
         max_uavs=max_uavs,
         capacity=capacity,
     )
-    return solve(problem, method, seed, time_limit_s)
+    if callable(method):
+        return place_by(method, problem)
+    return solve(problem, method, seed, time_limit_s, progress)
 
 
 def solve(
