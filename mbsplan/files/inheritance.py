@@ -41,7 +41,7 @@ SAME_FILE = {
 
 OWN_RULE = {
     "homes", "pads", "method", "terrain_unit", "previous", "endurance_s", "endurance_is_given",
-    "service_time_s", "service_time_is_max",
+    "service_time_s", "service_time_is_max", "zones_set_aside", "zone_extracts",
 }
 """See ``inherited``."""
 # fmt: on

@@ -35,13 +35,57 @@ class Position:
         return f"{self.lat:.7f},{self.lon:.7f}"
 
 
+FLOOR_DATUMS = {
+    "ground": "above ground",
+    "sea": "above sea level",
+    "ellipsoid": "above the ellipsoid",
+    "pressure": "of pressure altitude",
+}
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The lower limit of a zone."""
+
+    height_m: float
+    datum: str
+    """A key of ``FLOOR_DATUMS``."""
+
+    def __post_init__(self) -> None:
+        if self.datum not in FLOOR_DATUMS or not math.isfinite(self.height_m):
+            raise InputError(f"a floor is a height above one of: {', '.join(FLOOR_DATUMS)}")
+
+    def __str__(self) -> str:
+        if self.datum == "pressure":
+            return f"FL{self.height_m / 30.48:.0f}"
+        return f"{self.height_m:,.0f} m {FLOOR_DATUMS[self.datum]}"
+
+
 @dataclass(frozen=True)
 class Zone:
-    """A polygon that no UAV may enter, at any height."""
+    """A polygon that no UAV may enter or, as an ``inclusion`` fence, leave.
+
+    In ``Scenario.no_fly`` it holds at every height and time. ``load_scenario`` uses the floor and
+    the other facts to set aside the zones that do not concern the flight.
+    """
 
     name: str
     shell: Ring
     holes: tuple[Ring, ...] = ()
+    inclusion: bool = False
+    floor: Floor | None = None
+    """None if it starts at the ground, or if its floor is in doubt."""
+    restricts: bool = True
+    """False where its file says that it restricts nothing."""
+    ends: str | None = None
+    """The last day on which it applies, as YYYY-MM-DD, where that is certain."""
+    is_part: bool = False
+    """It is only the part of a zone where high ground brings the flight up to the floor."""
+
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return f"the {'inclusion fence' if self.inclusion else 'no-fly zone'} {self.name!r}"
 
     def __post_init__(self) -> None:
         for ring in (self.shell, *self.holes):
@@ -49,6 +93,23 @@ class Zone:
                 raise InputError(f"no-fly zone {self.name!r} needs at least three corners")
             for lat, lon in ring:
                 Position(lat, lon)
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """A zone that does not block, and why."""
+
+    zone: Zone
+    reason: str
+
+
+@dataclass(frozen=True)
+class ZoneExtract:
+    """Of this large file, only the zones that reach into a circle were kept."""
+
+    file: str
+    centre: Position
+    radius_m: float
 
 
 def to_e7(degrees: float) -> int:

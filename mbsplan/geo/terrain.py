@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Transformer
 
-from mbsplan.arrays import ArrayRecord, Floats, frozen
+from mbsplan.arrays import ArrayRecord, Floats, Ints, frozen
 from mbsplan.errors import InputError
 from mbsplan.geo.frame import distance_m
 
@@ -27,13 +27,36 @@ class Terrain(ArrayRecord):
     crs: str
     transform: tuple[float, ...]
     heights_amsl_m: NDArray[np.float32]
+    """A void that was filled holds the highest that its ground is likely to be."""
+    filled_cells: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Flat indices of the voids that were filled."""
+    filled_low_amsl_m: Floats = field(default_factory=lambda: np.empty(0))
+    """For each of them, the lowest that its ground is likely to be."""
+    metres_assumed: bool = False
+    """Neither the file nor the user stated the unit of the heights."""
+    notes: tuple[str, ...] = ()
+    """What the user should know about how it was read."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "filled_cells", cells := frozen(self.filled_cells, np.int64))
+        object.__setattr__(self, "filled_low_amsl_m", frozen(self.filled_low_amsl_m))
         object.__setattr__(self, "heights_amsl_m", frozen(self.heights_amsl_m, np.float32))
         if self.heights_amsl_m.ndim != 2 or not self.heights_amsl_m.size:
             raise InputError(f"terrain {self.name!r} holds no grid of heights")
         if len(self.transform) != 6 or not abs(np.linalg.det(self._matrix[:, :2])) > 0:
             raise InputError(f"terrain {self.name!r} is not georeferenced; export it as a GeoTIFF")
+        on_grid = (cells >= 0) & (cells < self.heights_amsl_m.size)
+        if cells.shape != self.filled_low_amsl_m.shape or not on_grid.all():
+            raise InputError(f"the filled voids of terrain {self.name!r} do not fit its grid")
+
+    @cached_property
+    def lowest(self) -> Terrain:
+        """The same ground with each filled void at its lowest: for what stands on it."""
+        if not len(self.filled_cells):
+            return self
+        heights = self.heights_amsl_m.copy()
+        heights.flat[self.filled_cells] = self.filled_low_amsl_m
+        return Terrain(self.name, self.crs, self.transform, heights)
 
     @cached_property
     def _matrix(self) -> Floats:
@@ -77,6 +100,8 @@ class Terrain(ArrayRecord):
             c, r = col + across, row + down
             for heights in self._between(c, r), self._at(np.floor(c + 0.5), np.floor(r + 0.5)):
                 low, high = np.minimum(low, heights), np.maximum(high, heights)
+        if len(self.filled_cells):
+            low = self.lowest.span_amsl_m(lat, lon, reach_m)[0]
         return low, high
 
     def _between(self, col: Floats, row: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from mbsplan.errors import InputError
-from mbsplan.geo.position import Position, Zone
+from mbsplan.geo.position import Position, SetAside, Zone, ZoneExtract
 from mbsplan.planning.options import (
     Choice,
     Count,
@@ -191,6 +191,10 @@ class Scenario:
     """In a plan: ``service_time_s`` was asked for as ``max``, which is infinite until planned."""
     source_name: str | None = None
     """The name of the terminals' file, by which a replan knows the same file again."""
+    zones_set_aside: tuple[SetAside, ...] = ()
+    """The zones that were given and do not block, so that ``no_fly`` leaves them out."""
+    zone_extracts: tuple[ZoneExtract, ...] = ()
+    """The zone files that were cut to the operation."""
     warnings: tuple[str, ...] = ()
     """What the user should know about options that were inherited or replaced."""
 

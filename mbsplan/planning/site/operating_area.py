@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsplan.arrays import Floats, Ints
+from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.errors import InputError, MbsplanError, listing
 from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
 from mbsplan.geo.position import Position, rounded
@@ -23,13 +23,16 @@ _ROOM_FOR_PADS_M = 60.0
 class OperatingArea:
     frame: LocalFrame
     extent_m: float
-    """How far the farthest terminal is from the frame's origin."""
+    """How far the farthest terminal on the terrain is from the frame's origin."""
     ground: Ground
     sites: tuple[Position, ...]
     barred: Any
     """Shapely geometry: the no-fly zones with their buffer. None if there are none."""
     keep_out: Any
     """Where no station may stand: ``barred``, and all that it cuts off from every site."""
+    on_terrain: Bools
+    """Which terminals have a ground height. With ``partial`` the others may be anywhere on earth,
+    so their positions in ``frame`` mean nothing."""
 
     def local_m(self, places: tuple[Position, ...] | list[Position]) -> Floats:
         return self.frame.to_local([p.lat for p in places], [p.lon for p in places])
@@ -54,10 +57,15 @@ def _storable(lat: float, lon: float) -> Position:
 def build_area(scenario: Scenario) -> OperatingArea:
     """Raises InputError if anything lies too far out for one flat frame."""
     terminals = scenario.terminals
-    frame = LocalFrame.around(terminals.lat, terminals.lon)
-    extent_m = float(distance_m(frame.lat, frame.lon, terminals.lat, terminals.lon).max())
+    on_terrain = terminals_on_terrain(scenario)
+    rows = np.flatnonzero(on_terrain if scenario.partial else np.ones_like(on_terrain))
+    if not len(rows):
+        raise Ground(scenario).missing("at any terminal")
+    lat, lon = terminals.lat[rows], terminals.lon[rows]
+    frame = LocalFrame.around(lat, lon)
+    extent_m = float(distance_m(frame.lat, frame.lon, lat, lon).max())
     if extent_m > MAX_EXTENT_M:
-        raise _outliers(scenario)
+        raise _outliers(scenario, rows)
     for flag, places in ("--home", scenario.homes), ("--pads", scenario.pads):
         for place in places:
             if (away_m := distance_m(frame.lat, frame.lon, place.lat, place.lon)) > MAX_EXTENT_M:
@@ -66,7 +74,15 @@ def build_area(scenario: Scenario) -> OperatingArea:
                     f"is {frame.lat:.5f},{frame.lon:.5f}; check its signs, and give latitude first"
                 )
     _check_heights(scenario)
-    region = OperatingArea(frame, extent_m, Ground(scenario), scenario.homes, None, None)
+    region = OperatingArea(
+        frame,
+        extent_m,
+        Ground(scenario),
+        scenario.homes,
+        barred=None,
+        keep_out=None,
+        on_terrain=on_terrain,
+    )
     if scenario.pads and not scenario.homes:
         groups = pad_groups(pads_m := region.local_m(scenario.pads))
         middles = [_middle(pads_m, groups == group) for group in range(groups.max() + 1)]
@@ -76,15 +92,22 @@ def build_area(scenario: Scenario) -> OperatingArea:
     return replace(region, sites=region.sites or (region.position(np.zeros(2)),))
 
 
-def _outliers(scenario: Scenario) -> InputError:
+def terminals_on_terrain(scenario: Scenario) -> Bools:
     terminals = scenario.terminals
-    middle = LocalFrame.amid(terminals.lat, terminals.lon)
-    away_m = distance_m(middle.lat, middle.lon, terminals.lat, terminals.lon)
-    far = np.flatnonzero(away_m >= min(MAX_EXTENT_M, away_m.max()))
+    if scenario.terrain is None:
+        return np.ones(len(terminals.lat), bool)
+    return np.isfinite(scenario.terrain.height_amsl_m(terminals.lat, terminals.lon))
+
+
+def _outliers(scenario: Scenario, rows: Ints) -> InputError:
+    terminals = scenario.terminals
+    middle = LocalFrame.amid(terminals.lat[rows], terminals.lon[rows])
+    away_m = distance_m(middle.lat, middle.lon, terminals.lat[rows], terminals.lon[rows])
+    far = rows[away_m >= min(MAX_EXTENT_M, away_m.max())]
     names = listing(far, name=terminals.label)
     return InputError(
         f"one plan reaches {MAX_EXTENT_M / 1e3:g} km from its centre, and these terminals lie up "
-        f"to {away_m.max() / 1e3:,.0f} km from the rest: {names}; mend or remove them, "
+        f"to {away_m.max() / 1e3:,.0f} km from the rest: {names}; fix or remove them, "
         "or plan each area on its own"
     )
 
