@@ -54,8 +54,9 @@ def run(args: argparse.Namespace) -> int:
     if args.csv and args.json:
         raise InputError("--csv and --json both print to standard output; give one")
     figure, sweep, methods = planning.figure_path(args), _sweep(args), _methods(args)
-    first_value = {sweep.name: sweep.values[0]} if sweep else {}
-    scenario = planning.read_scenario(args, first_value, flights=False)
+    # The largest radius or range needs the most terrain read.
+    swept = {sweep.name: max(sweep.values)} if sweep else {}
+    scenario = planning.read_scenario(args, swept, flights=False)
     if scenario.stations:
         methods = (OWN_STATIONS, *methods)
     trials: list[Trial] = []

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mbsplan.planning.plan import Coverage, Plan
+    from mbsplan.planning.plan import Coverage, Plan, Station
     from mbsplan.planning.scenario import Scenario
 
 
@@ -17,14 +17,25 @@ def coverage_json(scenario: Scenario, coverage: Coverage) -> dict[str, Any]:
         "total_weight": float(scenario.terminals.weights.sum()),
         "served_weight": sum(station.weight for station in coverage.stations),
         "radius_m": coverage.link.radius_m,
+        "altitude_m": scenario.altitude_m,
+        "environment": coverage.link.environment,
+        "terrain_loss": scenario.terrain_model if scenario.terrain else None,
         "lower_bound": coverage.lower_bound,
         "optimal": coverage.optimal,
-        "stations": [asdict(station) for station in coverage.stations],
+        "stations": [_station(scenario, station) for station in coverage.stations],
         "unserved": [asdict(group) for group in coverage.unserved],
         "coverage_curve": coverage.coverage_curve,
         "stood_down": coverage.stood_down,
+        "warnings": [*scenario.terminals.warnings, *scenario.warnings, *coverage.notes],
         "assignment": coverage.assignment.tolist(),
     }
+
+
+def _station(scenario: Scenario, station: Station) -> dict[str, Any]:
+    fields = asdict(station)
+    if metres := scenario.plain_metres(station.lat, station.lon):
+        fields["x_m"], fields["y_m"] = metres
+    return fields
 
 
 def plan_json(plan: Plan) -> dict[str, Any]:
@@ -47,4 +58,5 @@ def plan_json(plan: Plan) -> dict[str, Any]:
         "pooled_bound": plan.pooled_bound,
         "supplies": [asdict(supplies) for supplies in plan.supplies],
         "checks": [asdict(check) for check in plan.checks],
+        "notes": plan.notes,
     }

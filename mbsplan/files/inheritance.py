@@ -13,6 +13,7 @@ import numpy as np
 from mbsplan.errors import InputError, counted
 from mbsplan.files import scenario_inputs
 from mbsplan.files.scenario_toml import is_lifted, is_path
+from mbsplan.geo.frame import LocalFrame
 from mbsplan.geo.position import Position
 from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.options import OwnMethod
@@ -160,6 +161,11 @@ def read_again(
             ) from None
         del values["weight_column"]
         return read_again(plan, source, values, given, warnings)
+    if "origin" not in given and old.origin is not None and _may_be_degrees(terminals):
+        raise InputError(
+            f"the earlier plan's x and y were metres from --origin {old.origin}, and these could "
+            "be degrees; give --origin again if they are metres, or --origin none"
+        )
     was_weighted, is_weighted = _is_weighted(old.terminals), _is_weighted(terminals)
     has_column = any(note.startswith("weights: ") for note in terminals.notes)
     capacity = None if "capacity" in given else values.get("capacity")
@@ -186,6 +192,13 @@ def read_again(
             "differently; check that it still holds"
         )
     return terminals
+
+
+def _may_be_degrees(terminals: Terminals) -> bool:
+    if (origin := terminals.origin) is None:
+        return False
+    metres = LocalFrame(origin.lat, origin.lon).to_local(terminals.lat, terminals.lon)
+    return bool(np.abs(metres).max() <= 180.001)
 
 
 def _lacks_column(source: Any, error: InputError) -> bool:

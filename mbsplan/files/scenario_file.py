@@ -9,8 +9,13 @@ from mbsplan.errors import InputError
 from mbsplan.files import inheritance, scenario_inputs
 from mbsplan.files.inheritance import RADIO, RELIEF
 from mbsplan.files.scenario_toml import FIELDS, is_lifted, is_scenario_file, read_settings
+from mbsplan.inputs.station_reader import read_stations
 from mbsplan.planning.options import OwnMethod, nearest
 from mbsplan.planning.scenario import OPTIONS, Scenario, checked
+from mbsplan.planning.stations.area_samples import with_area_samples
+
+_ON_EARTH = ("origin", "crs", "homes", "pads", "no_fly", "terrain", "area", "previous")
+"""With any of these, it matters where on Earth the terminals are."""
 
 
 def load_scenario(source: Any, **options: Any) -> Scenario:
@@ -45,14 +50,17 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
     for layer in layers:
         values = _overridden(values, layer, warnings)
     stations = values.pop("stations", None)
-    values = checked(scenario_inputs.with_pads(values))
+    stations = None if isinstance(stations, tuple) and not stations else stations
+    values = checked(scenario_inputs.with_pads_and_area(values))
     _check_combination(values, has_stations=stations is not None)
+    is_placeless = not flights and not any(values.get(name) for name in _ON_EARTH)
     if earlier is None:
-        terminals = scenario_inputs.terminals(source, values)
+        terminals = scenario_inputs.terminals(source, values, is_placeless=is_placeless)
     else:
         terminals = inheritance.read_again(earlier, source, values, given, warnings)
     if stations is not None:
-        values["stations"] = scenario_inputs.stations(stations, values)
+        origin = values.get("origin") or terminals.origin
+        values["stations"] = read_stations(stations, origin, values.get("crs"), warnings)
     values |= scenario_inputs.surroundings(terminals, values)
     scenario = Scenario(
         terminals,
@@ -61,6 +69,7 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
         warnings=tuple(warnings),
         **values,
     )
+    scenario = with_area_samples(scenario)
     return scenario if earlier is None else inheritance.with_terrain_warning(scenario, earlier)
 
 

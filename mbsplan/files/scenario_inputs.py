@@ -9,7 +9,7 @@ import numpy as np
 
 from mbsplan.errors import InputError
 from mbsplan.files.scenario_toml import is_lifted, is_path
-from mbsplan.geo.position import Position, Zone
+from mbsplan.geo.position import Zone
 from mbsplan.geo.terrain import Terrain
 from mbsplan.inputs.terminal_reader import read_terminals
 from mbsplan.inputs.terminals import Terminals
@@ -25,24 +25,26 @@ def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def with_pads(values: dict[str, Any]) -> dict[str, Any]:
-    if not is_path(values.get("pads")):
-        return values
-    from mbsplan.inputs.pad_reader import read_pads
+def with_pads_and_area(values: dict[str, Any]) -> dict[str, Any]:
+    read: dict[str, Any] = {}
+    if is_path(values.get("pads")):
+        from mbsplan.inputs.pad_reader import read_pads
 
-    return values | {"pads": read_pads(values["pads"])}
+        read["pads"] = read_pads(values["pads"])
+    area = values.get("area", ())
+    if not (isinstance(area, tuple) and all(isinstance(item, Zone) for item in area)):
+        from mbsplan.inputs.area_reader import read_area
+
+        read["area"] = read_area(area)
+    return values | read
 
 
-def terminals(source: Any, values: Mapping[str, Any]) -> Terminals:
+def terminals(source: Any, values: Mapping[str, Any], *, is_placeless: bool = False) -> Terminals:
+    """Where the place on Earth does not matter, plain metres need no origin."""
     reading = {name: x for name, x in values.items() if OPTIONS[name].topic == "input"}
+    if is_placeless:
+        reading["origin"] = "auto"
     return read_terminals(source, homes=values.get("homes", ()), **reading)
-
-
-def stations(source: Any, values: Mapping[str, Any]) -> tuple[Position, ...]:
-    if isinstance(source, tuple) and all(isinstance(item, Position) for item in source):
-        return source
-    found = read_terminals(source)
-    return tuple(map(Position, found.lat.tolist(), found.lon.tolist()))
 
 
 def surroundings(terminals: Terminals, values: Mapping[str, Any]) -> dict[str, Any]:

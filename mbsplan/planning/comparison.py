@@ -12,6 +12,7 @@ from mbsplan.jit import on_first_compile
 from mbsplan.planning.options import Count, Quantity, nearest
 from mbsplan.planning.plan import Coverage
 from mbsplan.planning.scenario import OPTIONS, Scenario
+from mbsplan.planning.stations.area_samples import with_area_samples
 from mbsplan.planning.stations.place_stations import plan_coverage
 from mbsplan.progress import Progress, silent
 
@@ -126,7 +127,7 @@ def compare(
 def _timed(scenario: Scenario, *, is_loaded: bool) -> tuple[Coverage, float]:
     """A run is repeated where compiling or loading code would count as the method's time."""
     compiled: list[bool] = []
-    start_s = time.perf_counter()
+    scenario, start_s = with_area_samples(scenario), time.perf_counter()
     with on_first_compile(lambda: compiled.append(True)):
         coverage = plan_coverage(scenario)
     time_s = time.perf_counter() - start_s

@@ -262,6 +262,15 @@ class Scenario:
     def usable_endurance_s(self) -> float:
         return self.endurance_s * (1 - self.reserve_percent / 100)
 
+    def plain_metres(self, lat: float, lon: float) -> tuple[float, float] | None:
+        """A position as x and y to the centimetre, if the terminals were given so."""
+        if (origin := self.terminals.origin) is None:
+            return None
+        from mbsplan.geo.frame import LocalFrame
+
+        x_m, y_m = LocalFrame(origin.lat, origin.lon).to_local(lat, lon)[0].round(2) + 0.0
+        return float(x_m), float(y_m)
+
     def options(self, topic: str) -> dict[str, Any]:
         """One topic's values by field name."""
         return {name: getattr(self, name) for name, o in OPTIONS.items() if o.topic == topic}

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Iterator
 
 from mbsplan.radio.figures import NEUTRAL, Direction, flag
-from mbsplan.radio.propagation import FREE_SPACE, horizon_m
+from mbsplan.radio.propagation import ENVIRONMENTS, FREE_SPACE, horizon_m
 
 USUAL_LEGAL_HEIGHT_M = 120.0
 LOWEST_ELEVATION_DEG = 5.0
@@ -28,6 +28,27 @@ def overruled(winner: str, losers: Collection[str]) -> Iterator[str]:
     if losers:
         names = ", ".join(flag(name) for name in losers)
         yield f"{flag(winner)} is used as given, so these have no effect: {names}"
+
+
+def on_direct_radius(unused: Collection[str]) -> Iterator[str]:
+    for warning in overruled("radius_m", unused):
+        has_radio = set(unused) != {"environment"}
+        fix = "leave out the radius" if has_radio else "give --radio in place of the radius"
+        yield f"{warning}; to work the range out from a link budget, {fix}"
+
+
+def on_free_space(links: Collection[Direction], altitude_m: float, radius_m: float) -> str:
+    """What it means that no environment was chosen, in this radio's own figures."""
+
+    def radius_in(environment: str) -> str:
+        model = ENVIRONMENTS[environment]
+        least_m = min(model.radius_m(x.frequency_hz, x.allowed_loss_db, altitude_m) for x in links)
+        return f"{least_m:,.0f} m" if least_m >= 1 else "no link at all"
+
+    return (
+        f"free space is assumed, which gives a radius of {radius_m:,.0f} m where suburban gives "
+        f"{radius_in('suburban')} and urban {radius_in('urban')}; choose with --environment"
+    )
 
 
 def on_figures(preset: str | None, given: Collection[str], limited_by: str) -> Iterator[str]:

@@ -110,11 +110,16 @@ def link_budget(
     if radius_m is not None:
         return _direct(altitude_m, checked_number("radius_m", radius_m), [*words, *given])
     if not radio and not given:
+        if environment is not None:
+            raise InputError(
+                "--environment says how a signal fades, but not how strong it is; add --radio "
+                f"({', '.join(PRESETS)}) or your radio's figures, or give --radius in its place"
+            )
         raise InputError(
             f"the size of a cell is unknown; give --radius, or --radio ({', '.join(PRESETS)}), "
             "or your radio's figures, such as --tx-power"
         )
-    return _modelled(altitude_m, radio, given, environment or FREE_SPACE)
+    return _modelled(altitude_m, radio, given, environment)
 
 
 def _check_word(name: str, word: object, known: Collection[str]) -> None:
@@ -127,13 +132,14 @@ def _direct(altitude_m: float, radius_m: float, unused: list[str]) -> LinkBudget
         radius_m,
         altitude_m,
         lines=(Line("Ground radius, as given", radius_m, radius_m, "m"),),
-        warnings=(*advice.overruled("radius_m", unused), *advice.on_geometry(altitude_m, radius_m)),
+        warnings=(*advice.on_direct_radius(unused), *advice.on_geometry(altitude_m, radius_m)),
     )
 
 
 def _modelled(
-    altitude_m: float, preset: str | None, given: Mapping[str, float], environment: str
+    altitude_m: float, preset: str | None, given: Mapping[str, float], chosen: str | None
 ) -> LinkBudget:
+    environment = chosen or FREE_SPACE
     model = ENVIRONMENTS[environment]
     down, up = directions(preset, given)
     weaker, limited_by = (down, "downlink") if down.strength_db < up.strength_db else (up, "uplink")
@@ -150,6 +156,7 @@ def _modelled(
         lines=tuple(Line(a[0], a[1], b[1], a[2]) for a, b in zip(*columns, strict=True)),
         warnings=(
             *advice.on_figures(preset, given, limited_by),
+            *(() if chosen else [advice.on_free_space((down, up), altitude_m, radius_m)]),
             *advice.on_geometry(altitude_m, radius_m),
             *advice.on_model(environment, weaker, altitude_m, radius_m),
         ),

@@ -74,3 +74,16 @@ def test_a_link_that_cannot_reach_the_ground():
 def test_the_budget_is_shown_line_by_line(cli):
     out = cli("radius", "--radio", "wifi", "--environment", "urban").out
     assert all(word in out for word in ("Sensitivity", "uplink", "Widest cell"))
+
+
+def test_free_space_by_default_is_a_warning_with_the_other_ranges():
+    urban = link_budget(radio="wifi", environment="urban")
+    (warning,) = link_budget(radio="wifi").warnings
+    assert "free space is assumed" in warning and f"urban {urban.radius_m:,.0f} m" in warning
+    assert link_budget(radio="wifi", environment="free-space").warnings == ()
+
+
+def test_an_environment_without_a_radio_says_what_it_lacks():
+    assert "give --radio in place of" in link_budget(radius_m=500, environment="urban").warnings[0]
+    with pytest.raises(InputError, match="--environment says how a signal fades"):
+        link_budget(environment="urban")
