@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 
 from mbsplan.errors import InputError, MbsplanError
@@ -44,6 +45,34 @@ def open_port(connection: object) -> Transport:
     except ValueError as error:
         raise InputError(f"cannot open {text}: {error}") from error
     raise InputError(f"{text!r} is not a connection; use one of these forms: {_FORMS}")
+
+
+def link_identity(connection: object) -> str | None:
+    """The same text however one link is spelled. None for what is no string."""
+    if not isinstance(connection, str):
+        return None
+    text = connection.strip()
+    if match := _SERIAL.fullmatch(text):
+        device = match["device"].removeprefix("\\\\.\\")
+        return os.path.realpath(device) if "/" in device else device.upper()
+    if not (match := _NETWORK.fullmatch(text)):
+        return text
+    kind, host = (match["kind"] or "udp").lower(), (match["host"] or match["ipv6"]).lower()
+    if kind in ("udp", "udpin", "tcpin"):  # A port is taken, whichever address it was taken on.
+        return f"{kind[:3]}in:{int(match['port'])}"
+    return f"{kind[:3]}out:{'127.0.0.1' if host == 'localhost' else host}:{int(match['port'])}"
+
+
+def udp_address(text: object, flag: str) -> tuple[str, int]:
+    """The host and port of ``udp:HOST:PORT``."""
+    match = _NETWORK.fullmatch(text.strip()) if isinstance(text, str) else None
+    is_udp = match and (match["kind"] or "udp").lower() in ("udp", "udpout")
+    if not (match and is_udp and _is_whole(match) and int(match["port"])):
+        raise InputError(
+            f"{flag} is {text!r}; give the address at which the ground station listens, "
+            "such as udp:127.0.0.1:14551"
+        )
+    return match["host"] or match["ipv6"], int(match["port"])
 
 
 def _is_whole(match: re.Match[str]) -> bool:

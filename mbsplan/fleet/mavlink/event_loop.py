@@ -5,7 +5,7 @@ from __future__ import annotations
 import selectors
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
@@ -39,11 +39,29 @@ def in_background(step: Callable[[], object]) -> Iterator[None]:
         thread.join()
 
 
+class Tap:
+    """Sees the frames on every link, as a log or a second ground station does."""
+
+    def heard(self, frame: bytes) -> None:
+        """A frame has come from a link."""
+
+    def sent(self, frame: bytes) -> None:
+        """A frame has gone to a link."""
+
+    def descriptors(self) -> list[int]:
+        """What the loop should wake for."""
+        return []
+
+    def step(self, now_s: float) -> None:
+        """Called at the end of each step of the loop."""
+
+
 class Link:
     """A port and the vehicles heard on it, by system id."""
 
-    def __init__(self, port: Transport, codec: Codec) -> None:
-        self.port, self.codec = port, codec
+    def __init__(self, port: Transport, codec: Codec, taps: Sequence[Tap] = ()) -> None:
+        self.port, self.codec, self._taps = port, codec, taps
+        codec.on_frame = self._hear
         self.vehicles: dict[int, Vehicle] = {}
         self.transfers = 0
         """Uploads and pre-flight checks that are under way on it."""
@@ -67,11 +85,20 @@ class Link:
             beat = mav.MAVLink_heartbeat_message(
                 mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
             )
-            self.port.write(self.codec.encode(beat))
+            self.write(self.codec.encode(beat))
         for vehicle in self.vehicles.values():
             for message in vehicle.outbox:
-                self.port.write(self.codec.encode(message), vehicle.peer)
+                self.write(self.codec.encode(message), vehicle.peer)
             vehicle.outbox.clear()
+
+    def write(self, frame: bytes, peer: Hashable = None) -> None:
+        self.port.write(frame, peer)
+        for tap in self._taps:
+            tap.sent(frame)
+
+    def _hear(self, frame: bytes) -> None:
+        for tap in self._taps:
+            tap.heard(frame)
 
 
 class EventLoop:
@@ -89,6 +116,7 @@ class EventLoop:
         self.gcs_id, self._key, self._streams_hz = gcs_id, key, streams_hz
         self.clock, self._sleep = clock, sleep
         self.links: list[Link] = []
+        self.taps: list[Tap] = []
         self._running: dict[Vehicle, list[RunningTask[Any]]] = {}
 
     def __enter__(self) -> Self:
@@ -107,7 +135,7 @@ class EventLoop:
 
     def add(self, port: Transport) -> Link:
         """Take over a port. Its vehicles appear in the link as their heartbeats come."""
-        self.links.append(Link(port, Codec(self.gcs_id, self._key, len(self.links))))
+        self.links.append(Link(port, Codec(self.gcs_id, self._key, len(self.links)), self.taps))
         return self.links[-1]
 
     def remove(self, link: Link) -> None:
@@ -168,6 +196,8 @@ class EventLoop:
                             active.resume(None)
                     running[:] = [active for active in running if not active.done]
             link.flush(now_s)
+        for tap in self.taps:
+            tap.step(now_s)
 
     def _wait(self, wait_s: float) -> list[Link]:
         """The links that may have input."""
@@ -183,7 +213,10 @@ class EventLoop:
             if not selector.get_map():
                 self._sleep(wait_s)
                 return polled
-            return polled + list(dict.fromkeys(key.data for key, _ in selector.select(wait_s)))
+            for descriptor in (descriptor for tap in self.taps for descriptor in tap.descriptors()):
+                selector.register(descriptor, selectors.EVENT_READ)
+            ready = (key.data for key, _ in selector.select(wait_s) if key.data)
+            return polled + list(dict.fromkeys(ready))
 
     def _deliver(self, link: Link, peer: Hashable, message: Message, now_s: float) -> None:
         system, component = message.get_srcSystem(), message.get_srcComponent()

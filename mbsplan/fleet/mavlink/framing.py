@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeAlias
 
 from pymavlink.dialects.v20 import common
@@ -49,6 +49,8 @@ class Codec:
         self._signing = self._parser.signing = self._packer.signing
         self.byte_count = 0
         self.message_count = 0
+        self.on_frame: Callable[[bytes], None] = lambda _frame: None
+        """Given each frame that is decoded, and those of other dialects."""
         if key is not None:
             self._signing.secret_key = key
             self._signing.sign_outgoing = True
@@ -92,6 +94,8 @@ class Codec:
                 messages.append(message)
             # A message of another dialect has no checksum that we know, so it may be noise.
             is_whole = message.get_msgId() >= 0 or buffer[end : end + 1] in b"\xfd"
+            if is_whole:
+                self.on_frame(buffer[at:end])
             at = end if is_whole else at + 1
         self.byte_count += len(data)
         self.message_count += len(messages)

@@ -205,6 +205,8 @@ class Udp(Transport):
             self._sock.close()
             raise
         self.address: tuple[str, int] = self._sock.getsockname()[:2]
+        self.given_address: Any = address
+        """The host and port that it was given, with the host looked up."""
 
     def descriptors(self) -> list[int]:
         return [self._sock.fileno()]

@@ -23,6 +23,10 @@ _DUPLICATE_JUMP_M = 5.0
 """Pads are farther apart than this, and the position of a standing copter wanders less."""
 _DUPLICATE_SIGNS = 3
 """One odd sign may be a reboot or a glitch of GPS; two vehicles with one id keep giving them."""
+_LATE_S = 10.0
+"""No message is overtaken by this much, so a clock that goes back further has been restarted."""
+_LATE_IN_A_ROW = 4
+"""Nor are this many in a row, which tells the same of a fast simulator."""
 _NOT_VEHICLES = {
     mav.MAV_TYPE_ANTENNA_TRACKER,
     mav.MAV_TYPE_GCS,
@@ -90,8 +94,10 @@ class Vehicle:
         """The ground station's time: now, and when the vehicle was last heard."""
         self.clock_s = 0.0
         """The vehicle's own time since it booted."""
-        self.pace = 1.0
-        """Vehicle seconds in one of ours."""
+        self.clock_heard_s = -math.inf
+        """When ``clock_s`` and the position last came."""
+        self.pace = self.mean_pace = 1.0
+        """Vehicle seconds in one of ours: of late, and since it booted."""
         self.beats = 0
         self.reboots = 0
         self.firmware = ""
@@ -105,7 +111,10 @@ class Vehicle:
         self._streams_hz = streams_hz
         self._due_beat = dict.fromkeys(streams_hz, 0)
         self._pace_from: tuple[float, float] | None = None
+        self._mean_pace_from = 0.0, 0.0
         self._earlier_position: Message | None = None
+        self._late_positions = 0
+        self._was_silent = False
 
     def __str__(self) -> str:
         return f"system {self.system}"
@@ -120,6 +129,8 @@ class Vehicle:
 
     def receive(self, message: Message, now_s: float) -> bool:
         """Take in one of the vehicle's messages. False if it is stale or for somebody else."""
+        if self.latest and now_s - self.heard_s > LOST_AFTER_S:
+            self._end_silence()
         self.now_s = self.heard_s = now_s
         if getattr(message, "target_system", 0) not in (0, self.gcs_id):
             return False
@@ -157,19 +168,44 @@ class Vehicle:
                 self.send(self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, interval_us))
 
     def _advance_clock(self, clock_s: float) -> bool:
-        if clock_s < self.clock_s:
-            if self.clock_s - clock_s < 10 * self.pace:
+        if (back_s := self.clock_s - clock_s) > 0:
+            self._late_positions += 1
+            is_far = back_s >= _LATE_S * (1 if self._was_silent else self.pace)
+            is_lasting = self._late_positions >= _LATE_IN_A_ROW and not self.armed
+            if not (is_far or is_lasting):
                 return False
-            self.reboots += 1
-            self._duplicate_signs += not self.armed  # With two clocks, time keeps going back.
-            self._pace_from = None
-        self.clock_s = clock_s
+            self._note_reboot()
+        self.clock_s, self.clock_heard_s = clock_s, self.now_s
+        self._late_positions, self._was_silent = 0, False
         if self._pace_from is None:
-            self._pace_from = self.now_s, clock_s
+            self._pace_from = self._mean_pace_from = self.now_s, clock_s
         elif (span_s := self.now_s - self._pace_from[0]) >= 0.5:
             self.pace = max(1.0, (clock_s - self._pace_from[1]) / span_s)
             self._pace_from = self.now_s, clock_s
+            first_s, first_clock_s = self._mean_pace_from
+            self.mean_pace = (clock_s - first_clock_s) / (self.now_s - first_s)
         return True
+
+    def _end_silence(self) -> None:
+        """It may have been switched off, and then sends no telemetry until it is asked."""
+        self._was_silent = True
+        self._due_beat = dict.fromkeys(self._streams_hz, self.beats + 2)
+        self.latest.pop("MISSION_CURRENT", None)
+
+    def _note_reboot(self) -> None:
+        """What it said before no longer holds, and may have come from another airframe."""
+        self.reboots += 1
+        self._pace_from = self._earlier_position = None
+        self._due_beat = dict.fromkeys(self._streams_hz, self.beats + 2)
+        self.texts.clear()
+        kept = ["HEARTBEAT"]
+        if self._was_silent or self._late_positions > 1:
+            self._duplicate_signs = 0.0
+            self._earlier_peers = {self.peer}
+        else:  # With two vehicles on one id, time keeps going back, and neither falls silent.
+            self._duplicate_signs += not self.armed
+            kept.append("AUTOPILOT_VERSION")
+        self.latest = {kind: self.latest[kind] for kind in kept if kind in self.latest}
 
     def _watch_for_duplicate(self, position: Message) -> None:
         """Two vehicles with one id look like one that leaps between their pads."""
@@ -220,6 +256,12 @@ class Vehicle:
         return self._duplicate_signs >= _DUPLICATE_SIGNS
 
     has_twin = has_duplicate_id
+
+    @property
+    def serial_number(self) -> object:
+        """What tells its board from any other, once its version has been read."""
+        version = self.latest.get("AUTOPILOT_VERSION")
+        return _serial_number(version) if version else None
 
     @property
     def is_arducopter(self) -> bool:
