@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import csv
+import re
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from mbsplan.cli import console, planning
 from mbsplan.cli.arguments import add_command, given_options
-from mbsplan.errors import InputError
+from mbsplan.errors import InputError, counted
 from mbsplan.planning.scenario import METHODS, OPTIONS
 
 if TYPE_CHECKING:
@@ -68,15 +69,24 @@ def run(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         _print(args, scenario, sweep, trials)
         raise
-    for warning in dict.fromkeys(warnings):
-        console.warn(warning)
+    _warn(warnings)
     _print(args, scenario, sweep, trials)
     if figure:
         from mbsplan.report.comparison_figure import render_comparison
 
-        total_weight = float(scenario.terminals.weights.sum())
-        planning.write_figure(figure, render_comparison(trials, sweep, total_weight, figure.suffix))
+        planning.write_figure(figure, render_comparison(scenario, trials, sweep, figure.suffix))
     return 0
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    """Once for all the warnings that differ only in their figures."""
+    kinds: dict[str, list[str]] = {}
+    for warning in dict.fromkeys(warnings):
+        kinds.setdefault(re.sub(r"\d[\d,.]*", "", warning), []).append(warning)
+    for first, *others in kinds.values():
+        console.warn(
+            first + f" (and likewise in {counted(len(others), 'more run')})" * bool(others)
+        )
 
 
 def _sweep(args: argparse.Namespace) -> Sweep | None:
@@ -100,8 +110,13 @@ def _methods(args: argparse.Namespace) -> tuple[str, ...]:
 def _print(
     args: argparse.Namespace, scenario: Scenario, sweep: Sweep | None, trials: Sequence[Trial]
 ) -> None:
-    rows = [asdict(trial) for trial in trials]
-    rows = [({sweep.key: value} if sweep else {}) | r for r in rows for value in [r.pop("value")]]
+    from mbsplan.planning.comparison import best_altitude_m
+
+    rows = []
+    for trial in trials:
+        fields = asdict(trial)
+        value = fields.pop("value")
+        rows.append({sweep.key: value} | fields if sweep else fields)
     if args.json:
         head = {"terminal_count": len(scenario.terminals), "sweep": sweep.key if sweep else None}
         console.say_json(head | {"rows": rows})
@@ -112,6 +127,9 @@ def _print(
         cells = [_columns(scenario, sweep, trial) for trial in trials]
         titles = [title for title in cells[0] if any(row[title] for row in cells)]
         console.table(titles, ([row[title] for title in titles] for row in cells))
+        if altitude_m := best_altitude_m(trials, sweep):
+            console.say()
+            console.say(f"The link budget gives the widest cell at {altitude_m:,.0f} m.")
 
 
 def _csv_cell(value: Any) -> Any:

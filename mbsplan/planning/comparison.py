@@ -55,6 +55,7 @@ class Trial:
     lower_bound: int | None = None
     optimal: bool | None = None
     radius_m: float | None = None
+    best_altitude_m: float | None = None
     time_s: float | None = None
     note: str = ""
 
@@ -124,6 +125,13 @@ def compare(
         raise refusals[0]
 
 
+def best_altitude_m(trials: Sequence[Trial], sweep: Sweep | None) -> float | None:
+    """In a sweep of the altitude: where the cell is widest, if the radio model has such a peak."""
+    if sweep is None or sweep.name != "altitude_m":
+        return None
+    return next((trial.best_altitude_m for trial in trials if trial.best_altitude_m), None)
+
+
 def _timed(scenario: Scenario, *, is_loaded: bool) -> tuple[Coverage, float]:
     """A run is repeated where compiling or loading code would count as the method's time."""
     compiled: list[bool] = []
@@ -149,6 +157,7 @@ def _trial(method: str, value: float | None, coverage: Coverage, time_s: float) 
         lower_bound=coverage.lower_bound,
         optimal=coverage.optimal,
         radius_m=round(coverage.link.radius_m, 2),
+        best_altitude_m=round(coverage.link.best_altitude_m or 0, 1) or None,
         time_s=round(time_s, 4),
         note="no proof; where it does not finish, this is the spiral's cover" if gave_up else "",
     )

@@ -6,7 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from mbsplan.planning.comparison import Sweep, Trial
+from mbsplan.planning.comparison import Sweep, Trial, best_altitude_m
+from mbsplan.planning.scenario import Scenario
 from mbsplan.report.figure_file import figure_file
 from mbsplan.report.styles import COLOURS, STYLES
 
@@ -14,9 +15,10 @@ _WIDTH_IN, _PANEL_HEIGHT_IN = 5.5, 2.6
 
 
 def render_comparison(
-    trials: Sequence[Trial], sweep: Sweep | None, total_weight: float, suffix: str
+    scenario: Scenario, trials: Sequence[Trial], sweep: Sweep | None, suffix: str
 ) -> bytes:
     """The UAVs needed; below them the share served, unless every run serves everyone."""
+    total_weight = float(scenario.terminals.weights.sum())
     shares = [
         math.nan if t.served_weight is None else 100 * t.served_weight / (total_weight or 1)
         for t in trials
@@ -33,6 +35,9 @@ def render_comparison(
             axes.yaxis.get_major_locator().set_params(integer=True)
             axes.spines[["top", "right"]].set_visible(False)
         _bound(column[0], trials, sweep)
+        peak_m = best_altitude_m(trials, sweep)
+        if sweep and peak_m and min(sweep.values) <= peak_m <= max(sweep.values):
+            column[0].axvline(peak_m, color=COLOURS["muted"], lw=0.8, ls=":", label="widest cell")
         for axes in column:
             axes.set_ylim(bottom=0)
         column[0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
