@@ -14,6 +14,7 @@ from mbsplan.planning.options import (
     Method,
     OnePosition,
     Option,
+    OwnMethod,
     Positions,
     PositionsFile,
     Quantity,
@@ -224,6 +225,11 @@ class Scenario:
         ):
             if not is_read:
                 raise InputError(f"Scenario does not read {name}; pass it to load_scenario instead")
+
+    @property
+    def has_own_stations(self) -> bool:
+        """Whether the user placed the stations, as a list or with a function."""
+        return bool(self.stations) or self.method.startswith(OwnMethod.PREFIX)
 
     @property
     def previous_stations(self) -> tuple[Deployed, ...]:
