@@ -140,7 +140,7 @@ class Terminals(ArrayRecord):
             place = f"terminal {index + 1}"
         else:
             place = f"{self.row_kind} {self.rows[index]}"
-        if self.areas and self.in_area[index]:
+        if self.row_kind == "cell" or (self.areas and self.in_area[index]):
             place += f", at {self.lat[index]:.5f},{self.lon[index]:.5f}"
         name = " ".join(self.names[index].split())
         return f"{name if len(name) <= 60 else name[:57] + '...'} ({place})" if name else place

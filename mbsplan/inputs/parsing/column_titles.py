@@ -51,7 +51,7 @@ _WORDS = {
         "georeferenced point punto shape location locatie localisation localização ubicación "
         "position posición posizione pos standort lage gps coord coords coordinate coordinates "
         "coordonnées coordenadas coordinaten koordinaten koordinat współrzędne координаты "
-        "座標 坐标 位置 좌표 위치 geojson centroid"
+        "座標 坐标 位置 좌표 위치 geojson centroid utm mgrs usng pluscode pluscodes olc gridref"
     ),
 }
 _AFFIX = "gps|geo|dec|dd|deg|wgs|utm|coord|coords|coordinate|coor|cord|crd|koord|pos|point|intpt"
@@ -105,6 +105,7 @@ def role(title: str) -> Role | None:
     ):
         return Role("y" if letter[1] == "n" else "x", 0, ())
     text = re.sub(r"\b(vi|kinh) do\b", r"\1do", " ".join(words(title)))
+    text = re.sub(r"\b(plus|grid) (codes?|ref)(erence)?\b", r"\1\2", text)
     for word in text.split():
         if word in _NOT_A_POSITION:
             return None

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Position
 from mbsplan.inputs.parsing.angles import Angle, UnclearAngle, match_angle, normalised
+from mbsplan.inputs.parsing.grid_references import match_reference
 from mbsplan.inputs.parsing.text import quoted
+from mbsplan.inputs.parsing.utm import UtmZone, zone_to_lon_lat
 
 _N = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _D = r"[-+]?\d+\.\d+"
@@ -48,6 +50,18 @@ class Pair(NamedTuple):
     ordered: bool = False
     """Whether the notation itself says which is which. If not, the first written is ``y``."""
     srid: int | None = None
+    zone: UtmZone | None = None
+    """If given, ``y`` and ``x`` are a northing and an easting."""
+    square_m: float = 0.0
+    """The side of the square that a grid reference names."""
+
+    def in_degrees(self) -> Pair:
+        """With a UTM position converted, on WGS 84 and in its likelier hemisphere."""
+        if self.zone is None:
+            return self
+        south = bool(self.zone.likely_south(self.y))
+        lon, lat = zone_to_lon_lat(self.zone.number, south).transform(self.x, self.y)
+        return self._replace(y=lat, x=lon, zone=None)
 
 
 def parse_position(text: str) -> Position:
@@ -58,6 +72,14 @@ def parse_position(text: str) -> Position:
         raise InputError(f"{error}; give LAT,LON or LAT,LON,ALT, such as 47.3977,8.5456") from None
     if pair.srid not in (None, 4326):
         raise InputError(f"{quoted(text)} is not in WGS 84; give latitude and longitude in degrees")
+    if pair.zone and not pair.zone.holds(pair.x, pair.y):
+        raise InputError(f"{quoted(text)} is not in UTM zone {pair.zone}; check its figures")
+    if pair.zone and pair.zone.likely_south(pair.y) is None:
+        raise InputError(
+            f"{quoted(text)} may be north or south of the equator; for north, write the zone as "
+            f"{pair.zone.number}N, and for south as {pair.zone.number}F"
+        )
+    pair = pair.in_degrees()
     return Position(pair.y, pair.x, pair.z)
 
 
@@ -67,6 +89,8 @@ def parse_pair(text: str, o_means: str | None = None) -> Pair:
         return Pair(float(plain[1]), float(plain[2]))
     pair = None
     if len(text) <= 300:
+        if grid := match_reference(text):
+            return Pair(grid.y, grid.x, ordered=True, zone=grid.zone, square_m=grid.square_m)
         clean = normalised(text.replace("\t", ";") if "," not in text else text)
         pair = _formal(clean) or _labelled(clean, o_means) or _informal(clean, o_means)
     if pair is None:

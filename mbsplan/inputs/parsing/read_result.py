@@ -115,14 +115,18 @@ class Found:
     """The flags that would exchange the two coordinates."""
     said_degrees: bool = False
     """Whether the source calls them latitude and longitude."""
+    is_converted: bool = False
+    """Whether the reader itself gave checked WGS 84 degrees."""
     has_weights: bool = False
     """Whether the source gives weights."""
     outlines: NDArray[Any] | None = None
     """For each row, its shapely polygons or None. Such a row's position is one of its corners."""
     utm_zones: NDArray[Any] | None = None
-    """For each row, its UTM zone as written, or an empty text."""
-    zones_are_certain: bool = True
-    """False where the zones come from a column that might number some other kind of zone."""
+    """For each row, the ``UtmZone`` that it states, or None."""
+    zone_column: str = ""
+    """The label of the zones' column, if it might number some other kind of zone."""
+    datum: str = ""
+    """A datum far from WGS 84 that the source names beside its zones."""
     to_lon_lat: Callable[[Floats], Floats] | None = None
     """How rows of X and Y were converted, if they were not WGS 84 degrees already."""
     origin: Position | None = None

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mbsplan.errors import InputError, listing
 from mbsplan.inputs.parsing import size_limits
@@ -25,7 +25,11 @@ _MAGIC = {
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
     b"\x1f\x8b": "gzip",
+    **{b"BZh%d1AY&SY" % level: "bzip2" for level in range(1, 10)},
 }
+TIFF_MAGIC = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
+_TERMINALS_MAGIC = {b"\xd0\xcf\x11\xe0": "xls", **dict.fromkeys(TIFF_MAGIC, "tiff")}
+_TERMINALS_DATA = re.compile(r"\.(tiff?|xls|osm|pbf|gz|bz2)$", re.I)
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as XLSX or CSV",
     b"%PDF-": "a PDF; export the data as CSV or GeoJSON",
@@ -48,7 +52,23 @@ class Source:
     data: bytes
     beside: Callable[[str], bytes | None]
     kind: str = "text"
-    """``text``, ``xlsx``, ``ods``, ``shapefile`` or ``geopackage``."""
+    """``text``, ``xlsx``, ``ods``, ``shapefile`` or ``geopackage``.
+
+    For terminals also ``xls``, ``tiff`` or ``pbf``.
+    """
+
+
+@dataclass
+class _Opening:
+    for_terminals: bool
+    allowance: int
+    """The bytes that may yet be unpacked, over all archives together."""
+
+    def spend(self, size: int) -> None:
+        self.allowance -= size
+        if self.allowance < 0:
+            most = size_limits.MAX_UNPACKED_BYTES / 1e6
+            raise InputError(f"unpacks to more than the limit of {most:,g} MB; export a part of it")
 
 
 @contextmanager
@@ -76,48 +96,53 @@ def beside(path: str | os.PathLike[str], suffix: str) -> bytes | None:
     return read_bytes(file.with_name(wanted if wanted in names else names[0])) if names else None
 
 
-def open_sources(path: str | os.PathLike[str]) -> list[Source]:
+def open_sources(path: str | os.PathLike[str], *, for_terminals: bool = False) -> list[Source]:
     """The file, or each data file in it if it is an archive."""
     name, data = Path(path).name, read_bytes(path)
     if Path(name).suffix.lower() in _SHAPEFILE_PARTS:
         data = beside(path, ".shp") or data
-    return _opened(
-        name, data, lambda suffix: beside(path, suffix), [size_limits.MAX_UNPACKED_BYTES], 0
-    )
+    opening = _Opening(for_terminals, size_limits.MAX_UNPACKED_BYTES)
+    return _opened(name, data, lambda suffix: beside(path, suffix), opening, 0)
 
 
 def _opened(
-    name: str, data: bytes, near: Callable[[str], bytes | None], allowance: list[int], depth: int
+    name: str, data: bytes, near: Callable[[str], bytes | None], opening: _Opening, depth: int
 ) -> list[Source]:
-    """``allowance`` holds the bytes that may yet be unpacked, over all archives together."""
     if not data:
         raise InputError("the file is empty")
+    if opening.for_terminals:
+        own = next((kind for magic, kind in _TERMINALS_MAGIC.items() if data.startswith(magic)), "")
+        if own or data[4:15] == b"\x0a\x09OSMHeader":
+            return [Source(name, data, near, own or "pbf")]
     for magic, what in _FOREIGN.items():
         if data.startswith(magic) and not name.lower().endswith(".hgt"):
             raise InputError(f"this is {what}")
     kind = next((kind for magic, kind in _MAGIC.items() if data.startswith(magic)), "text")
-    if kind not in ("zip", "gzip"):
+    if kind not in ("zip", "gzip", "bzip2"):
         return [Source(name, data, near, kind)]
     if depth >= size_limits.MAX_ARCHIVE_DEPTH:
         raise InputError("archives are packed too deeply in one another; unpack them first")
-    if kind == "gzip":
-        data = _gunzip(data, allowance)
-        return _opened(re.sub(r"(?i)\.gz$", "", name), data, near, allowance, depth + 1)
+    if kind != "zip":
+        data = _unpacked(data, kind, opening)
+        return _opened(re.sub(r"(?i)\.(gz|bz2)$", "", name), data, near, opening, depth + 1)
     archive = open_zip(data)
-    _spend(allowance, sum(member.file_size for member in archive.infolist()))
+    opening.spend(sum(member.file_size for member in archive.infolist()))
     names = [n for n in archive.namelist() if not re.search(r"(^|/)(__MACOSX/|\.[^./])", n)]
     if any(n.lower().startswith("xl/") for n in names):
         return [Source(name, data, near, "xlsx")]
     if "content.xml" in names:
         return [Source(name, data, near, "ods")]
-    found = [n for n in names if _DATA.search(n) and archive.getinfo(n).file_size]
+    found = [n for n in names if _DATA.search(n)]
+    if opening.for_terminals and not any(n.lower().endswith(".kml") for n in found):
+        found += filter(_TERMINALS_DATA.search, names)  # A KMZ's TIFF is only a picture.
+    found = [n for n in dict.fromkeys(found) if archive.getinfo(n).file_size]
     found = [n for n in found if not n.lower().endswith(".txt")] or found
     if not found:
         raise InputError(f"the archive holds no data that mbsplan reads, only: {listing(names)}")
     return [
         source
         for n in found
-        for source in _opened(n, unzip(archive, n), _in_archive(archive, n), allowance, depth + 1)
+        for source in _opened(n, unzip(archive, n), _in_archive(archive, n), opening, depth + 1)
     ]
 
 
@@ -129,23 +154,18 @@ def _in_archive(archive: ZipFile, member: str) -> Callable[[str], bytes | None]:
     return near
 
 
-def _spend(allowance: list[int], size: int) -> None:
-    allowance[0] -= size
-    if allowance[0] < 0:
-        most = size_limits.MAX_UNPACKED_BYTES / 1e6
-        raise InputError(f"unpacks to more than the limit of {most:,g} MB; export a part of it")
-
-
-def _gunzip(data: bytes, allowance: list[int]) -> bytes:
+def _unpacked(data: bytes, kind: str, opening: _Opening) -> bytes:
+    import bz2
     import gzip
 
+    packer: Any = gzip if kind == "gzip" else bz2
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        with packer.open(io.BytesIO(data)) as file:
             while block := file.read(1 << 22):  # Measure first, so that a refusal needs no memory.
-                _spend(allowance, len(block))
-        return gzip.decompress(data)
+                opening.spend(len(block))
+        return bytes(packer.decompress(data))
     except (OSError, EOFError, zlib.error):
-        raise InputError("the gzip file is damaged or cut short; copy it again") from None
+        raise InputError(f"the {kind} file is damaged or cut short; copy it again") from None
 
 
 @contextmanager

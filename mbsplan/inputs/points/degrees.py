@@ -8,6 +8,7 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import InputError
 from mbsplan.inputs.parsing import crs as systems
 from mbsplan.inputs.parsing.read_result import Found, Request
+from mbsplan.inputs.points.utm_rows import from_utm_zones
 
 # 0,0 is a real place only if another position is this near it: about the size of a region.
 _NEAR_ZERO_M, _NEAR_ZERO_DEG = 50_000, 3
@@ -16,6 +17,8 @@ _WIDEST_PLAN_DEG = 10  # More latitude than one plan can span.
 
 def to_degrees(found: Found, request: Request) -> None:
     """Convert in place. A row that is no position on Earth is rejected."""
+    if found.is_converted:
+        return
     report = found.report
     finite = np.isfinite(found.y) & np.isfinite(found.x)
     for k in np.flatnonzero(~finite):
@@ -23,12 +26,17 @@ def to_degrees(found: Found, request: Request) -> None:
     found.keep(finite)
     require_positions(found)
     text = request.crs or found.crs
+    if from_utm_zones(found, text):
+        require_positions(found)
+        _check_degrees(found)
+        require_positions(found)
+        return
     if not text and _is_plain_metres(found, request):
         _from_origin(found, request)
         return
     _drop_placeholders(found, _NEAR_ZERO_M if systems.is_projected(text) else _NEAR_ZERO_DEG)
-    if request.crs and not systems.is_wgs84(found.crs) and request.crs != found.crs:
-        report.notes.append("--crs overrules the file's own CRS")
+    if request.crs and not systems.is_wgs84(found.crs) and _differs(request.crs, found.crs or ""):
+        report.warnings.append("--crs overrules the file's own CRS; to use that, leave out --crs")
     if systems.is_wgs84(text):
         report.notes.append(f"CRS: WGS 84{'' if text else ', as none is stated'}")
         _check_degrees(found)
@@ -40,6 +48,13 @@ def to_degrees(found: Found, request: Request) -> None:
     else:
         _project(found, text or "")
     require_positions(found)
+
+
+def _differs(told: str, own: str) -> bool:
+    try:
+        return not systems.parse_crs(told).equals(systems.parse_crs(own), ignore_axis_order=True)
+    except InputError:  # The file's own is unknown, which is why the user gave one.
+        return False
 
 
 def _is_plain_metres(found: Found, request: Request) -> bool:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from mbsplan.errors import InputError, listing
-from mbsplan.inputs.formats.detect import decoded, text_layer
+from mbsplan.inputs.formats.detect import decoded, terminals_layer
 from mbsplan.inputs.formats.features import Layer
 from mbsplan.inputs.parsing.read_result import Found, Request
-from mbsplan.inputs.parsing.source import Source, open_sources, pick
-from mbsplan.inputs.parsing.text import decode, quoted
+from mbsplan.inputs.parsing.source import TIFF_MAGIC, Source, beside, open_sources, pick
+from mbsplan.inputs.parsing.text import decode, local_file, quoted
 from mbsplan.inputs.points.from_layer import layer_points
 from mbsplan.inputs.tables.header import best_layout
 from mbsplan.inputs.tables.rows import read_table
@@ -24,17 +25,21 @@ class _Part:
 
     name: str
     source: Source
-    content: Layer | TableLayout
+    content: Layer | TableLayout | None
+    """None for a raster, which is read only if it is chosen."""
     encoding: str = ""
 
     @property
     def is_empty(self) -> bool:
-        content = self.content
+        if (content := self.content) is None:
+            return False
         return not (content.features if isinstance(content, Layer) else content.table.sample)
 
     @property
     def promise(self) -> int:
         """2 if it clearly holds points, 1 if it holds polygons or may hold points, else 0."""
+        if self.content is None:
+            return 1
         if isinstance(self.content, Layer):
             features = self.content.features
             if any(feature.points or feature.fault for feature in features):
@@ -45,7 +50,11 @@ class _Part:
 
 
 def read_file(path: str | os.PathLike[str], request: Request) -> Found:
-    sources = open_sources(path)
+    if tiff := _tiff_on_disk(path):
+        from mbsplan.inputs.points.from_raster import read_raster
+
+        return read_raster(tiff, tiff.name, lambda suffix: beside(tiff, suffix), request)
+    sources = open_sources(path, for_terminals=True)
     parts = [part for source in sources for part in _parts(source, sources, request)]
     if not parts:
         raise InputError("there is no sheet or layer in it; export it again")
@@ -58,7 +67,13 @@ def read_file(path: str | os.PathLike[str], request: Request) -> Found:
         parts = parts[:1]
     part = _chosen(parts, request)
     content = part.content
-    if isinstance(content, Layer):
+    if content is None:
+        from mbsplan.inputs.points.from_raster import read_raster
+
+        own = request if len(parts) == 1 else replace(request, layer=None)
+        found = read_raster(part.source.data, part.source.name, part.source.beside, own)
+        form = found.report.notes.pop(0).removeprefix("format: ")
+    elif isinstance(content, Layer):
         found, form = layer_points(content, request), content.format
     else:
         found, form = read_table(content, request), content.table.format
@@ -75,11 +90,29 @@ def read_file(path: str | os.PathLike[str], request: Request) -> Found:
     return found
 
 
+def _tiff_on_disk(path: str | os.PathLike[str]) -> Path | None:
+    """A TIFF is read in place, as it may be far larger than the part that is wanted."""
+    if os.fspath(path) == "-" or not (file := local_file(path)).is_file():
+        return None
+    try:
+        with file.open("rb") as stream:
+            return file if stream.read(4) in TIFF_MAGIC else None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
 def _parts(source: Source, sources: list[Source], request: Request) -> list[_Part]:
     def name(own: str) -> str:
         return f"{source.name}/{own}".rstrip("/") if len(sources) > 1 else own or source.name
 
-    if source.kind in ("xlsx", "ods"):
+    within = request if len(sources) == 1 else replace(request, layer=None)
+    if source.kind == "tiff":
+        return [_Part(name(""), source, None)]
+    if source.kind == "pbf":
+        from mbsplan.inputs.formats.osm_pbf import pbf_layer
+
+        return [_Part(name(""), source, pbf_layer(source.data, within))]
+    if source.kind in ("xlsx", "xls", "ods"):
         from mbsplan.inputs.tables.sheets import sheet_tables
 
         return [
@@ -91,7 +124,7 @@ def _parts(source: Source, sources: list[Source], request: Request) -> list[_Par
         layers = gis_layers(source, request.encoding)
         return [_Part(name(each.name), source, layer_or_table(each, request)) for each in layers]
     text, encoding = decoded(source, request.encoding)
-    layer = text_layer(text, sources, request.layer if len(sources) == 1 else None)
+    layer = terminals_layer(text, sources, within)
     content = layer_or_table(layer, request) if layer else best_layout(text_tables(text), request)
     return [_Part(name(""), source, content, encoding)]
 
@@ -99,6 +132,8 @@ def _parts(source: Source, sources: list[Source], request: Request) -> list[_Par
 def layer_or_table(layer: Layer, request: Request) -> Layer | TableLayout:
     """The layer, or the table of its fields if the positions are there and not in its shapes."""
     features = layer.features
+    if layer.row_kind in ("element", "node"):  # OpenStreetMap and Meshtastic.
+        return layer
     shaped = any(f.points or f.lines or f.areas or f.others or f.fault for f in features)
     if not (request.lat_column or request.lon_column) and (
         shaped or not any(f.fields for f in features)
@@ -116,6 +151,9 @@ def _chosen(parts: list[_Part], request: Request) -> _Part:
             folders = list(dict.fromkeys(name for f in only.features for name in f.folders))
             folder = folders[pick(folders, request.layer, "folder", "--layer")]
             only.features = [feature for feature in only.features if folder in feature.folders]
+        return parts[0]
+    is_osm = isinstance(only, Layer) and only.row_kind == "element"
+    if len(parts) == 1 and (only is None or is_osm):  # Their readers heed --layer themselves.
         return parts[0]
     if request.layer:
         return parts[pick([part.name for part in parts], request.layer, "layer", "--layer")]

@@ -9,8 +9,10 @@ import numpy as np
 
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Position
+from mbsplan.inputs.formats.detect import value_layer
 from mbsplan.inputs.formats.features import Layer, check_count
-from mbsplan.inputs.formats.geojson_reader import json_layer
+from mbsplan.inputs.formats.meshtastic_reader import is_node_list
+from mbsplan.inputs.formats.osm_text import is_overpass
 from mbsplan.inputs.parsing.crs import is_projected
 from mbsplan.inputs.parsing.read_result import Found, Report, Request
 from mbsplan.inputs.parsing.text import quoted
@@ -37,6 +39,8 @@ def read_object(source: Any, request: Request) -> Found:
         and {"type", "features"} & source.keys()
         and not _is_columns(source)
     ):
+        return _features(source, request)
+    if is_overpass(source) or is_node_list(source):
         return _features(source, request)
     if isinstance(source, Mapping):
         return _columns(list(source), list(source.values()), request)
@@ -66,7 +70,7 @@ def _is_columns(source: Mapping[Any, Any]) -> bool:
 
 
 def _features(value: Any, request: Request, crs: str | None = None) -> Found:
-    layer = json_layer(value)
+    layer = value_layer(value, request)
     layer.crs = crs or layer.crs
     content = layer_or_table(layer, request)
     return (

@@ -12,6 +12,7 @@ from mbsplan.errors import InputError
 from mbsplan.inputs.parsing.angles import Angle, normalised, parse_angle
 from mbsplan.inputs.parsing.position_text import Pair, parse_pair
 from mbsplan.inputs.parsing.text import quoted
+from mbsplan.inputs.parsing.utm import UtmZone, match_zone
 
 _MISSING = frozenset(
     ("", "-", "--", "–", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "<na>", "#nv", "null")
@@ -94,6 +95,13 @@ def number(cell: str, mark: str = ".") -> float:
 def length(cell: str, mark: str = ".") -> float:
     """An easting or a northing."""
     return number(re.sub(r"(?<=\d) ?(m ?[EN]?|[EN])$", "", bare(cell)), mark)
+
+
+def zone_and_rest(cell: str) -> tuple[UtmZone | None, str]:
+    """An easting's UTM zone, where a GPS writes it in front: ``18Q 0792545``."""
+    front = re.match(r"\s*(\d\d? ?[C-X]) (?=\d{6})", cell)
+    zone = match_zone(front[1]) if front else None
+    return zone, cell[front.end() :] if front and zone else cell
 
 
 def angle(cell: str, o_means: str | None = None) -> Angle:

@@ -88,9 +88,9 @@ class Columns:
                 f"the {'latitude or Y' if missing[0] else 'longitude or X'} is missing"
             )
         if self.projected:
-            return Pair(
-                cell_values.length(texts[0], self.mark), cell_values.length(texts[1], self.mark)
-            )
+            zone, easting = cell_values.zone_and_rest(texts[1])
+            north, east = (cell_values.length(text, self.mark) for text in (texts[0], easting))
+            return Pair(north, east, zone=zone)
         y, x = (cell_values.angle(text, self.o_means) for text in texts)
         if y.parts != x.parts and all(re.fullmatch(r"[\d.]+ ?[NSEW]", t.strip()) for t in texts):
             raise InputError(f"{quoted(' '.join(texts))} is DDMM.mm that has lost leading zeros")

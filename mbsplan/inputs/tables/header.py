@@ -34,7 +34,7 @@ from mbsplan.inputs.tables.table_layout import (
     settled,
     with_units,
 )
-from mbsplan.inputs.tables.untitled_columns import untitled_columns
+from mbsplan.inputs.tables.untitled_columns import known_titles, untitled_columns
 
 _FLAGS = "give --lat-column and --lon-column"
 _SAME_PLACE_M, _SAME_PLACE_DEG = 10, 2e-4  # Two notations of one place differ by their rounding.
@@ -60,6 +60,8 @@ def find_layout(table: Table, request: Request) -> TableLayout:
         return TableLayout(table, refusal="the file is empty; give at least one position")
     if request.lat_column or request.lon_column:
         return _as_told(table, rows, request)
+    if known := known_titles(rows):
+        return _known_export(table, *known, request)
     width = Counter(map(len, rows)).most_common(1)[0][0]
     layouts = [
         _under_header(table, rows, k, request)
@@ -74,6 +76,16 @@ def find_layout(table: Table, request: Request) -> TableLayout:
 
     best = max(layouts, key=merit, default=None)
     return best if best and best.level else _untitled(table, rows, request)
+
+
+def _known_export(
+    table: Table, maker: str, titles: Row, start: int, request: Request
+) -> TableLayout:
+    layout = TableLayout(
+        table, titles=titles, start=start, notes=[f"{maker}'s columns, with no header"]
+    )
+    layout.columns = with_units(layout, titled_columns(titles, layout.data)[0], request)
+    return settled(layout, TITLED, request)
 
 
 def _holds_position(row: Row) -> bool:
@@ -122,7 +134,10 @@ def _under_header(table: Table, rows: list[Row], header: int, request: Request) 
         columns = with_units(layout, columns, request)
         good, bad = columns.tried([row for row in layout.data if not is_units(columns, row)])
         if len(good) >= max(bad, 1) and not (layout.is_whole_line(columns) and _has_heights(good)):
-            usable.append((columns, columns.tried(layout.data)[0]))
+            good = columns.tried(layout.data)[0]
+            usable.append(
+                (columns, good if columns.x else {k: p.in_degrees() for k, p in good.items()})
+            )
     if usable:
         _choose(layout, usable, request)
         return settled(

@@ -14,11 +14,13 @@ from mbsplan.inputs.formats.features import check_count
 from mbsplan.inputs.parsing.column_titles import role, vocabulary, words
 from mbsplan.inputs.parsing.read_result import Found, Report, Request
 from mbsplan.inputs.parsing.text import quoted
+from mbsplan.inputs.parsing.utm import UtmZone
 from mbsplan.inputs.tables import cell_values
 from mbsplan.inputs.tables.attributes import MAX_WEIGHT, clean_name, find_extras
 from mbsplan.inputs.tables.columns import filled
 from mbsplan.inputs.tables.table import Batch, Row, cell
 from mbsplan.inputs.tables.table_layout import TableLayout
+from mbsplan.inputs.tables.zone_columns import find_zones, old_datum
 
 _SUMMARY = vocabulary(
     "total totals totaal totale totalt subtotal grand sum summe somme suma soma gesamt razem итого "
@@ -31,7 +33,8 @@ _REMARK = vocabulary(
 # An uneven row is trusted this near the others. A cell that slid is seldom so near by chance.
 _TRUSTED_WITHIN_M, _TRUSTED_WITHIN_DEG = 50_000, 0.5
 _COMMENT = re.compile(r"//|#(?![A-Z]+[!?/])")  # Not a spreadsheet's #REF! or #DIV/0!.
-_CRS_TITLES = vocabulary("crs epsg srid srs epsgcode utmzone zoneutm zonautm")
+_CRS_TITLES = vocabulary("crs epsg srid srs epsgcode")
+_COARSE_SQUARE_M = 100  # A grid reference this coarse may hide a terminal beyond a cell's edge.
 
 
 def read_table(layout: TableLayout, request: Request) -> Found:
@@ -50,8 +53,12 @@ class _Reader:
         texts = [text for row in data for text in self.columns.texts(row)]
         commas = any(cell_values.decimals(text) and "," in text for text in texts)
         self.mark = self.columns.mark if self.columns.projected else "," if commas else "."
+        self.zone_columns = find_zones(layout) if self.columns.projected else None
+        self.zones: dict[int, UtmZone] = {}  # By row number.
+        self.squares_m: dict[int, float] = {}  # Of coarse grid references, by row number.
+        taken = self.columns.used + (self.zone_columns.used if self.zone_columns else [])
         self.extras = find_extras(
-            layout.titles, data, request, self.report, taken=self.columns.used, mark=self.mark
+            layout.titles, data, request, self.report, taken=taken, mark=self.mark
         )
         lengths = [len(row) for row in data]
         self.width = len(layout.titles) or max(lengths, key=lengths.count, default=0)
@@ -105,14 +112,30 @@ class _Reader:
         found.said_degrees &= not self.columns.projected
         if self.hashed and 2 * len(self.hashed) < len(found.rows):
             self.report.warnings.append(f"{self.report.rows(self.hashed)}: read in spite of the #")
+        found.has_weights = self.extras.weight is not None
+        self._add_zones(found)
         self._drop_footers(found)
         self._drop_shifted(found)
         return found
 
+    def _add_zones(self, found: Found) -> None:
+        if self.squares_m:
+            self.report.warnings.append(
+                f"{self.report.rows(list(self.squares_m))}: only a square, up to "
+                f"{max(self.squares_m.values()):,.0f} m wide, is given, so its middle was taken"
+            )
+        if not self.zones:
+            return
+        found.utm_zones = np.fromiter(map(self.zones.get, found.rows.tolist()), object)
+        found.datum = old_datum(self.layout)
+        if (zones := self.zone_columns) and zones.column is not None and not zones.says_utm:
+            found.zone_column = self.layout.label(zones.column)
+
     def _read_plain(self, batch: Batch) -> bool:
         """Read at once a batch whose rows are all complete and hold plain numbers."""
         columns, extras = self.columns, self.extras
-        if self.request.pads or self.crs_column is not None or len(columns.used) != 2:
+        says_more = self.request.pads or self.crs_column is not None or self.zone_columns
+        if says_more or len(columns.used) != 2:
             return False
         numbers, _, texts = batch
         block = np.ones((len(numbers), 5))
@@ -145,6 +168,7 @@ class _Reader:
             if pair is None:
                 self.report.blank.append(number)
                 return None
+            zone = pair.zone or (self.zone_columns.read(row) if self.zone_columns else None)
             weight = self.extras.weight_of(row, number, self.report)
             height = self.extras.height_m(row, pair.z) if self.request.pads else math.nan
         except cell_values.NotAPoint as shape:
@@ -154,11 +178,14 @@ class _Reader:
             self._unreadable(number, row, str(error))
             return None
         self._reject_waiting()
+        if zone:
+            self.zones[number] = zone
+        if pair.square_m >= _COARSE_SQUARE_M:
+            self.squares_m[number] = pair.square_m
         if pair.srid:
             self.systems.add(str(pair.srid))
         elif self.crs_column is not None:
-            stated = filled([row], self.crs_column)
-            self.systems.update(re.sub(r"^(\d\d?) ?[A-Z]$", r"\1", t.strip()) for t in stated)
+            self.systems.update(text.strip() for text in filled([row], self.crs_column))
         if self.layout.table.cut and len(row) != self.width:
             self._note_uneven(number, row)
         if self.extras.name is not None:
@@ -278,8 +305,6 @@ class _Reader:
             first, second = map(quoted, sorted(self.systems)[:2])
             raise InputError(f"the table has several CRSs ({first}, {second}); export it in one")
         system = min(self.systems, default=None) if len(self.systems) == 1 else None
-        if system and re.fullmatch(r"\d\d?", system):
-            return None  # A UTM zone tells neither the datum nor, for certain, the hemisphere.
         return f"EPSG:{system}" if system and system.isdigit() else system
 
     def _swap(self) -> str:

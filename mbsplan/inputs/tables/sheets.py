@@ -1,4 +1,4 @@
-"""The sheets of XLSX and ODS workbooks."""
+"""The sheets of XLSX, XLS and ODS workbooks."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class _Sheets:
 def sheet_tables(source: Source) -> list[Table]:
     sheets = _Sheets()
     with damaged("workbook"):
-        (_read_xlsx if source.kind == "xlsx" else _read_ods)(source.data, sheets)
+        {"xlsx": _read_xlsx, "xls": _read_xls, "ods": _read_ods}[source.kind](source.data, sheets)
     form = source.kind.upper()
     return [Table(form, rows.__iter__, name=name) for name, rows in sheets.rows.items()]
 
@@ -77,6 +77,35 @@ def _xlsx_text(value: Any) -> str:
         if hasattr(value, "hour") or hasattr(value, "days")
         else as_text(value)
     )
+
+
+def _read_xls(data: bytes, sheets: _Sheets) -> None:
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True
+        )
+    except xlrd.XLRDError as error:
+        if "encrypted" not in str(error) and "find workbook" not in str(error):
+            raise
+        raise InputError(
+            "this Office file has a password or is no workbook; save the table as XLSX or CSV"
+        ) from None
+
+    def text(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return f"date or time {cell.value:g}"
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return str(xlrd.error_text_from_code.get(cell.value, "#ERROR!"))
+        return as_text(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+
+    for index in range(book.nsheets):
+        sheet = book.sheet_by_index(index)
+        sheets.rows[sheet.name] = []
+        for number, cells in enumerate(sheet.get_rows(), 1):
+            sheets.add(sheet.name, number, [text(cell) for cell in cells])
+        book.unload_sheet(index)
 
 
 def _read_ods(data: bytes, sheets: _Sheets) -> None:

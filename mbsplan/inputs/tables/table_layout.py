@@ -80,7 +80,8 @@ def is_units(columns: Columns, row: Row) -> bool:
 def _is_metric(columns: Columns, rows: Sequence[Row]) -> bool:
     """Whether the values are too large to be degrees."""
     good, _ = replace(columns, projected=True).tried(rows[:50])
-    return mostly([max(abs(pair.y), abs(pair.x)) > 360 for pair in good.values()])
+    whole = columns.x is None  # A grid reference in one cell brings its own system.
+    return mostly([max(abs(p.y), abs(p.x)) > 360 and not (whole and p.zone) for p in good.values()])
 
 
 def with_units(layout: TableLayout, columns: Columns, request: Request) -> Columns:
@@ -129,6 +130,12 @@ def _may_be_geometry(layout: TableLayout, columns: Columns, pairs: list[Pair]) -
     return lists or "geom" in title or all(pair.z == 0 for pair in pairs)
 
 
+def _is_polar_in_an_export(layout: TableLayout, pairs: list[Pair]) -> bool:
+    """Programs, which write many columns, put longitude first as often as not."""
+    wide = mostly([len(row) > 4 for row in layout.data])
+    return wide and mostly([not -60 < p.y < 72 and -60 < p.x < 72 for p in pairs])
+
+
 def _settle_order(layout: TableLayout, columns: Columns, pairs: list[Pair]) -> None:
     """Decide which number is the latitude where nothing says so."""
     first = layout.label(columns.used[0])
@@ -142,6 +149,12 @@ def _settle_order(layout: TableLayout, columns: Columns, pairs: list[Pair]) -> N
         layout.notes.append("longitude comes first, since those values pass 90")
     elif mostly([abs(pair.x) > 90 for pair in pairs]):
         return
+    elif columns.x and _is_polar_in_an_export(layout, pairs):
+        same = f"--lat-column {first} --lon-column {layout.label(columns.x.parts[0])}"
+        layout.refusal = layout.refusal or (
+            "nothing says which number is the latitude, and the first would be near a pole; "
+            f"give {other}, or {same} if it is"
+        )
     elif columns.x is None and _may_be_geometry(layout, columns, pairs):
         layout.refusal = layout.refusal or (
             f"the positions in column {first} may start with latitude or with longitude; "

@@ -7,13 +7,31 @@ from collections.abc import Sequence
 
 from mbsplan.errors import InputError
 from mbsplan.inputs.parsing.angles import Angle
+from mbsplan.inputs.parsing.column_titles import role
 from mbsplan.inputs.parsing.crs import is_projected
 from mbsplan.inputs.parsing.read_result import Request
+from mbsplan.inputs.parsing.utm import match_zone
 from mbsplan.inputs.tables import cell_values
 from mbsplan.inputs.tables.columns import Columns, CoordinateColumns, filled, holds_letters, mostly
-from mbsplan.inputs.tables.table import Row
+from mbsplan.inputs.tables.table import Row, cell
 
 _MOST_COLUMNS = 300  # Each is parsed on trial, so a very wide table is cut short here.
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
+_OPENCELLID_ROW = re.compile(r"(?i)(GSM|UMTS|LTE|NR|CDMA|NB-?IOT|WCDMA)(;-?\d+){4};-?\d*")
+
+
+def known_titles(rows: Sequence[Row]) -> tuple[str, Row, int] | None:
+    """The maker, titles and first row of an export that is known to come without its header."""
+    fits = [
+        len(row) >= 8 and _OPENCELLID_ROW.fullmatch(";".join(map(cell_values.bare, row[:6])))
+        for row in rows
+    ]
+    start = next((k for k, fit in enumerate(fits) if fit), 0)
+    titled = any(len(row) >= 8 and any(map(role, row)) for row in rows[:start])
+    if titled or not mostly(fits[start:]):
+        return None
+    titles = _OPENCELLID.replace("cell", "cell_id").split()
+    return "OpenCelliD", [cell(titles, k) for k in range(len(rows[start]))], start
 
 
 def untitled_columns(rows: Sequence[Row], request: Request) -> Columns | None:
@@ -21,6 +39,8 @@ def untitled_columns(rows: Sequence[Row], request: Request) -> Columns | None:
     rows = [row for row in rows if re.search(r"\d", "".join(row))][-60:]
     width = min(max(map(len, rows), default=0), _MOST_COLUMNS)
     texts = {k: values for k in range(width) if 2 * len(values := filled(rows, k)) >= len(rows)}
+    if columns := _beside_a_zone(texts):
+        return columns
     if request.origin and not request.crs and (columns := _plain_metres(texts, request)):
         return columns
     projected = is_projected(request.crs)
@@ -35,6 +55,22 @@ def untitled_columns(rows: Sequence[Row], request: Request) -> Columns | None:
         return columns
     whole = [k for k in texts if k not in angles and _holds_positions(texts[k])]
     return Columns(CoordinateColumns((whole[0],))) if len(whole) == 1 else None
+
+
+def _beside_a_zone(texts: dict[int, list[str]]) -> Columns | None:
+    """An easting and a northing, after or before a column of UTM zones such as 18Q."""
+
+    def are_zones(k: int) -> bool:
+        return mostly([(zone := match_zone(t[:40])) and zone.letter for t in texts.get(k, [])])
+
+    def are_lengths(k: int, least: float, most: float) -> bool:
+        return mostly([least <= a.degrees < most for a in _angles(texts.get(k, []), True)])
+
+    for k in texts:
+        has_zone = are_zones(k - 1) or are_zones(k + 2)
+        if has_zone and are_lengths(k, 1e5, 1e6) and are_lengths(k + 1, 0, 1e7):
+            return Columns(CoordinateColumns((k + 1,)), CoordinateColumns((k,)), projected=True)
+    return None
 
 
 def _plain_metres(texts: dict[int, list[str]], request: Request) -> Columns | None:

@@ -244,9 +244,9 @@ def test_gpx_tracks_are_read_only_on_request(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as XLSX"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "workbook is damaged"),
         ("<!DOCTYPE html><html><body>Sign in</body></html>", "web page"),
-        ('<?xml version="1.0"?><osm/>', "neither KML nor GPX"),
+        ('<?xml version="1.0"?><svg/>', "not KML, GPX or"),
         (bytes(range(256)) * 4, "not a text file"),
         (GEOJSON[:-20], "not valid JSON"),
         (KML[:-20], "not valid XML"),

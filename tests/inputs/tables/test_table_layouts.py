@@ -336,7 +336,6 @@ def test_a_crs_picks_the_projected_pair(read):
         (CSV, "EPSG:32632", "too small"),
         (utm("y,x", "{x},{y}"), "EPSG:32632", "only when swapped; give --lat-column 'x'"),
         (CSV, "EPSG:999999", "unknown CRS"),
-        ("x,y,UTM zone\n465000,5249000,32T\n465000,5249000,33T\n", 32632, "several CRSs"),
         (CSV, "utm", "unknown CRS"),
         (CSV, "EPSG:4978", "not a map"),
         ("x,y,epsg\n465000,5249000,32632\n465000,5249000,32633\n", None, "several CRSs"),
