@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import base64
 from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, DTypeLike
 
 from mbsplan.arrays import Floats
 from mbsplan.errors import counted
-from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import uav_name
 from mbsplan.report import formatting
 from mbsplan.report.html.hillshade import shade
-from mbsplan.report.html.replay import replays
+from mbsplan.report.html.packing import metres, packed
+from mbsplan.report.html.terminal_data import terminal_data
 from mbsplan.report.scene import Scene
 from mbsplan.report.styles import COLOURS, STYLES
 
@@ -25,11 +23,11 @@ _ALONE_M = 1e6
 """The spacing of something that has no neighbour."""
 
 
-def map_data(scene: Scene, verdict: Verdict | None) -> dict[str, Any]:
+def map_data(scene: Scene) -> dict[str, Any]:
     plan = scene.plan
     return {
         "origin": [scene.frame.lat, scene.frame.lon],
-        "bounds": _metres(scene.bounds_m),
+        "bounds": metres(scene.bounds_m),
         "radius": plan.radius_m,
         "colours": COLOURS,
         "styles": [{"colour": style.colour, "corners": style.corners} for style in STYLES],
@@ -40,13 +38,12 @@ def map_data(scene: Scene, verdict: Verdict | None) -> dict[str, Any]:
         "padSpacing": round(float(np.median(neighbour_gaps_m(scene.pads_m))), 2),
         "stationSpacing": round(float(np.median(neighbour_gaps_m(scene.stations_m))), 2),
         "zones": [_zone(name, shape) for name, shape in scene.zones],
-        "fences": [_metres(scene.local(boundary)) for boundary in scene.fences],
-        "spiral": _metres(scene.spiral_m),
+        "fences": [metres(scene.local(boundary)) for boundary in scene.fences],
+        "spiral": metres(scene.spiral_m),
         "earlier": _earlier(scene),
         "reasons": [group.explanation for group in plan.coverage.unserved] + ["no reason given"],
-        "terminals": _terminals(scene),
+        "terminals": terminal_data(scene),
         "hillshade": _hillshade(scene),
-        "replays": replays(scene, verdict),
     }
 
 
@@ -55,31 +52,6 @@ def neighbour_gaps_m(points_m: Floats) -> Floats:
     if len(points_m) < 2:
         return np.array([_ALONE_M])
     return np.array([np.partition(np.hypot(*(points_m - at).T), 1)[1] for at in points_m])
-
-
-def _metres(values: ArrayLike) -> Any:
-    return (np.round(np.asarray(values, float), 2) + 0.0).tolist()
-
-
-def _packed(values: ArrayLike, dtype: DTypeLike) -> str:
-    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode("ascii")
-
-
-def _terminals(scene: Scene) -> dict[str, Any]:
-    terminals, coverage = scene.plan.scenario.terminals, scene.plan.coverage
-    station = np.where(coverage.assignment < 0, -1 - len(coverage.unserved), coverage.assignment)
-    for index, group in enumerate(coverage.unserved):
-        station[list(group.terminals)] = -1 - index
-    x, y = (_packed(np.round(100 * column), "<i4") for column in scene.terminals_m.T)
-    return {
-        "x": x,
-        "y": y,
-        "station": _packed(station, "<i4"),
-        "weights": _packed(terminals.weights, "<f8") if (terminals.weights != 1).any() else None,
-        "names": [name[:80] for name in terminals.names] if any(terminals.names) else None,
-        "rows": None if terminals.rows is None else _packed(terminals.rows, "<i4"),
-        "rowKind": terminals.row_kind,
-    }
 
 
 def _station(scene: Scene, index: int) -> dict[str, Any]:
@@ -97,12 +69,12 @@ def _station(scene: Scene, index: int) -> dict[str, Any]:
     return {
         "id": station.uav_id,
         "name": name,
-        "at": _metres(scene.stations_m[index]),
+        "at": metres(scene.stations_m[index]),
         "style": scene.styles[index],
         "relay": station.role == "relay",
         "channel": station.channel,
         "change": change,
-        "uplink": None if uplink is None else _metres(uplink),
+        "uplink": None if uplink is None else metres(uplink),
         "through": scene.next_hops[index],
         "about": [
             name,
@@ -121,7 +93,7 @@ def _uav(scene: Scene, index: int) -> dict[str, Any]:
         "id": uav.id,
         "name": uav.name,
         "station": scene.station_index[uav.id],
-        "path": _metres(scene.paths_m[index]),
+        "path": metres(scene.paths_m[index]),
         "aboutPad": [f"Pad of {uav.name}", launch, formatting.position(uav.pad.lat, uav.pad.lon)],
         "aboutCorridor": [f"Corridor of {uav.name}", formatting.corridor(uav)],
     }
@@ -133,8 +105,8 @@ def _site(scene: Scene, index: int) -> dict[str, Any]:
     name = formatting.site_title(index, len(scene.sites_m))
     return {
         "name": name,
-        "at": _metres(at),
-        "reach": _metres((at - pads_m)[:, 1].max(initial=0)),
+        "at": metres(at),
+        "reach": metres((at - pads_m)[:, 1].max(initial=0)),
         "about": [
             name,
             f"{counted(len(pads_m), 'pad')}; zoom in to tell them apart",
@@ -147,9 +119,9 @@ def _zone(name: str, shape: shapely.Polygon) -> dict[str, Any]:
     west, _, east, _ = shape.bounds
     return {
         "name": name,
-        "rings": [_metres(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)],
-        "at": _metres(shape.point_on_surface().coords[0]),
-        "width": _metres(east - west),
+        "rings": [metres(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)],
+        "at": metres(shape.point_on_surface().coords[0]),
+        "width": metres(east - west),
     }
 
 
@@ -161,9 +133,9 @@ def _earlier(scene: Scene) -> list[dict[str, Any]]:
         if (index := scene.station_index.get(uav_id)) is not None:
             if not (moved_m := round(scene.plan.stations[index].moved_m or 0)):
                 continue
-            to, fate = _metres(scene.stations_m[index]), f"It moves {formatting.length(moved_m)}"
+            to, fate = metres(scene.stations_m[index]), f"It moves {formatting.length(moved_m)}"
         about = [f"Earlier station of {uav_name(uav_id)}", fate]
-        found.append({"id": uav_id, "at": _metres(at), "to": to, "about": about})
+        found.append({"id": uav_id, "at": metres(at), "to": to, "about": about})
     return found
 
 
@@ -174,8 +146,8 @@ def _hillshade(scene: Scene) -> dict[str, Any] | None:
     darkness = shade(terrain, scene.frame, bounds_m)
     rows, columns = darkness.shape
     return {
-        "bounds": _metres(bounds_m),
+        "bounds": metres(bounds_m),
         "columns": columns,
         "rows": rows,
-        "shade": _packed(darkness, np.uint8),
+        "shade": packed(darkness, np.uint8),
     }

@@ -24,9 +24,24 @@ LEFT_OUT_MARK = tag("path", d="M9 3l8 8m0-8l-8 8", stroke=_ALARM, stroke_width=2
 
 
 def map_panel(plan: Plan, data: dict[str, Any]) -> Html:
-    buttons = (("+", "+", "Zoom in"), ("-", "−", "Zoom out"), ("0", "Fit", "Show the whole plan"))
     credit = tag("a", "OpenStreetMap", href="https://www.openstreetmap.org/copyright")
-    frame = tag(
+    return tag(
+        "section",
+        tag("noscript", "The map needs JavaScript. All that follows it does not."),
+        tag(
+            "div.map",
+            map_frame(tag("div", "© ", credit, " contributors", id="tile-credit", hidden=True)),
+            _slider(data["replays"]) if data["replays"] else None,
+            legend(plan, data),
+        ),
+        id="map",
+        aria_label="Map",
+    )
+
+
+def map_frame(overlay: Content) -> Html:
+    buttons = (("+", "+", "Zoom in"), ("-", "−", "Zoom out"), ("0", "Fit", "Show the whole plan"))
+    return tag(
         "div.map-frame",
         tag(
             "canvas",
@@ -44,20 +59,8 @@ def map_panel(plan: Plan, data: dict[str, Any]) -> Html:
         ),
         tag("div.north", "N", title="North is up"),
         tag("div", id="scale"),
-        tag("div", "© ", credit, " contributors", id="tile-credit", hidden=True),
+        overlay,
         tag("div", id="tip", role="status", hidden=True),
-    )
-    return tag(
-        "section",
-        tag("noscript", "The map needs JavaScript. All that follows it does not."),
-        tag(
-            "div.map",
-            frame,
-            _slider(data["replays"]) if data["replays"] else None,
-            _legend(plan, data),
-        ),
-        id="map",
-        aria_label="Map",
     )
 
 
@@ -91,7 +94,9 @@ def _slider(replays: list[dict[str, Any]]) -> Html:
     )
 
 
-def _legend(plan: Plan, data: dict[str, Any]) -> Html:
+def legend(plan: Plan, data: dict[str, Any], *, is_live: bool = False) -> Html:
+    """The live map always has aircraft to show, and never fetches streets."""
+    has_flights = is_live or bool(data["replays"])
     station = tag("circle", cx=13, cy=7, r=6, fill="#fff", stroke=_BLUE, stroke_width=1.6)
     left_out = int((plan.coverage.assignment < 0).sum())
     fixed = [
@@ -99,7 +104,7 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
         tag("li", swatch(station), "UAV station"),
         any(s["relay"] for s in data["stations"]) and tag("li", swatch(RELAY_MARK), "Relay"),
     ]
-    if data["replays"]:
+    if has_flights:
         flying = tag("circle", cx=13, cy=7, r=6, fill=_BLUE, stroke=_INK)
         waiting = tag("circle", cx=13, cy=7, r=3.5, fill="#fff", stroke=COLOURS["muted"])
         fixed.append(tag("li", swatch(flying), "UAV in the air"))
@@ -114,20 +119,13 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
                 tag("input", id=f"show-{name}", type="checkbox", checked=is_on),
             ),
         )
-        for name, text, is_on, shapes in _layers(plan, data)
+        for name, text, is_on, shapes in _layers(plan, data, has_flights)
+        if not (is_live and name == "streets")
     )
     return tag(
         "aside",
         tag("ul", fixed, switches),
-        tag("p.trouble", "No street tiles came for this view.", id="tile-trouble", hidden=True),
-        tag(
-            "p.hint",
-            "OpenStreetMap may refuse a page that is opened from a disk. If so, run ",
-            tag("code", "python -m http.server --bind 127.0.0.1"),
-            " in this folder and open it from there.",
-            id="tile-disk",
-            hidden=True,
-        ),
+        not is_live and _street_notes(),
         len(plan.uavs) > 1 and uav_picker(plan, "Highlight", "no UAV"),
         tag(
             "p.hint.mouse", "Point at anything to name it. Drag to pan. Click, then scroll to zoom."
@@ -137,7 +135,23 @@ def _legend(plan: Plan, data: dict[str, Any]) -> Html:
     )
 
 
-def _layers(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, bool, Content]]:
+def _street_notes() -> Content:
+    return (
+        tag("p.trouble", "No street tiles came for this view.", id="tile-trouble", hidden=True),
+        tag(
+            "p.hint",
+            "OpenStreetMap may refuse a page that is opened from a disk. If so, run ",
+            tag("code", "python -m http.server --bind 127.0.0.1"),
+            " in this folder and open it from there.",
+            id="tile-disk",
+            hidden=True,
+        ),
+    )
+
+
+def _layers(
+    plan: Plan, data: dict[str, Any], has_flights: bool
+) -> Iterator[tuple[str, str, bool, Content]]:
     """The layers that this plan has: name, label, whether on at first, and swatch."""
 
     def line(colour: str, width: float, dashes: str | None = None) -> Html:
@@ -151,9 +165,9 @@ def _layers(plan: Plan, data: dict[str, Any]) -> Iterator[tuple[str, str, bool, 
     disk = tag("circle", cx=13, cy=7, r=6.5, fill=_BLUE, fill_opacity=0.14, stroke=_BLUE)
     yield "disks", f"Cells, {formatting.length(plan.radius_m)} radius", True, disk
     yield "pads", "Launch site and pads", True, tag("path", d="M8 12V6l5-5 5 5v6z", fill=_INK)
-    planned = line("#c9cdd4", 5) if data["replays"] else line(COLOURS["route"], 1)
+    planned = line("#c9cdd4", 5) if has_flights else line(COLOURS["route"], 1)
     yield "corridors", "Planned corridors", True, planned
-    if data["replays"]:
+    if has_flights:
         yield "tracks", "Flown tracks", True, line(_BLUE, 1.5)
     if any(station["uplink"] for station in data["stations"]):
         yield "backhaul", "Backhaul links", True, line(_INK, 2, "6 3")

@@ -8,16 +8,16 @@ import numpy as np
 
 from mbsplan.errors import counted
 from mbsplan.geo.frame import distance_m
-from mbsplan.planning.plan import Plan, Unserved, uav_name
+from mbsplan.planning.plan import Aircraft, Plan, Unserved, uav_name
 from mbsplan.report import formatting
 from mbsplan.report.html.chart import Axis, chart, curve, level, round_step
 from mbsplan.report.html.map_panel import LEFT_OUT_MARK, RELAY_MARK, mark
 from mbsplan.report.html.markup import Content, Html, section, swatch, table, tag
 from mbsplan.report.html.overview import is_short
+from mbsplan.report.html.terminal_data import MOST_LISTED, listed
 from mbsplan.report.scene import Scene
 from mbsplan.report.styles import STYLES
 
-MOST_LISTED = 200
 _MOST_PRINTED = 20
 """As in print.css."""
 _MOST_LABELLED = 10
@@ -25,27 +25,36 @@ _TERRAIN_REASONS = ("hidden", "range")
 
 
 def station_cell(scene: Scene, index: int) -> Html:
-    """A station's name beside the mark that it has on the map."""
+    return _marked(scene, index, formatting.station_name(scene.stations[index]))
+
+
+def aircraft_cell(scene: Scene, uav: Aircraft) -> Html:
+    return _marked(scene, scene.station_index[uav.id], uav.name)
+
+
+def _marked(scene: Scene, index: int, name: str) -> Html:
+    """A name beside the mark that its station has on the map."""
     is_relay = scene.plan.stations[index].role == "relay"
     shape = RELAY_MARK if is_relay else mark(STYLES[scene.styles[index]])
-    return tag("span.uav", swatch(shape), formatting.station_name(scene.stations[index]))
+    return tag("span.uav", swatch(shape), name)
 
 
-def left_out(plan: Plan) -> Html | None:
+def left_out(scene: Scene) -> Html | None:
+    plan = scene.plan
     if not plan.coverage.unserved:
         return None
     lead = (
         "These terminals get no service from this plan.",
         tag("span.on-screen", " Choose a row to find it on the map."),
     )
-    groups = tag("div.groups", (tag("div", _group(plan, g)) for g in plan.coverage.unserved))
+    groups = tag("div.groups", (tag("div", _group(scene, g)) for g in plan.coverage.unserved))
     return section("left-out", "Not covered", lead, groups)
 
 
-def _group(plan: Plan, group: Unserved) -> Iterator[Html]:
-    terminals, everyone = plan.scenario.terminals, list(group.terminals)
+def _group(scene: Scene, group: Unserved) -> Iterator[Html]:
+    terminals, everyone = scene.scenario.terminals, list(group.terminals)
     weighted = bool((terminals.weights != 1).any())
-    listed = sorted(everyone, key=lambda index: -terminals.weights[index])[:MOST_LISTED]
+    named = listed(scene, group.terminals)
     count = counted(len(everyone), "terminal")
     if weighted:
         count += f", weight {formatting.number(terminals.weights[everyone].sum())}"
@@ -53,14 +62,14 @@ def _group(plan: Plan, group: Unserved) -> Iterator[Html]:
     yield tag("p", formatting.sentence(group.explanation))
     yield table(
         {
-            "Terminal": [terminals.label(index) for index in listed],
-            "Position": [formatting.position(terminals.lat[i], terminals.lon[i]) for i in listed],
-            "Weight": [formatting.number(terminals.weights[i]) for i in listed]
+            "Terminal": [terminals.label(index) for index in named],
+            "Position": [formatting.position(terminals.lat[i], terminals.lon[i]) for i in named],
+            "Weight": [formatting.number(terminals.weights[i]) for i in named]
             if weighted
             else None,
         },
         numeric=["Weight"],
-        rows=[{"data_terminal": index} for index in listed],
+        rows=[{"data_terminal": index} for index in named],
     )
     which = "heaviest" if weighted else "first"
     for medium, most in ("screen", MOST_LISTED), ("paper", _MOST_PRINTED):

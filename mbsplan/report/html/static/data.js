@@ -20,7 +20,12 @@ function readPlan() {
   terminals.station = unpack(terminals.station, Int32Array);
   terminals.weights &&= unpack(terminals.weights, Float64Array);
   terminals.rows &&= unpack(terminals.rows, Int32Array);
+  // Very many terminals are merged: a mark then stands for `counts` of them, and names the `first`.
+  terminals.counts &&= unpack(terminals.counts, Int32Array);
+  terminals.first &&= unpack(terminals.first, Int32Array);
   terminals.count = terminals.x.length;
+  terminals.total = terminals.counts?.reduce((sum, count) => sum + count) ?? terminals.count;
+  terminals.wholeWeight = terminals.weights && `a weight of ${grouped(terminals.weights.reduce((sum, weight) => sum + weight))}`;
   terminals.leftOut = [...terminals.station.keys()].filter((i) => terminals.station[i] < 0);
   for (const station of plan.stations) {
     station.style = station.relay ? { corners: [], colour: plan.colours.ink } : plan.styles[station.style];
@@ -31,14 +36,28 @@ function readPlan() {
 }
 
 // As mbsplan's messages name it, so that it can be found in its file.
-function terminalLabel({ names, rows, rowKind }, i) {
-  const place = rows ? `${rowKind} ${rows[i]}` : `terminal ${i + 1}`;
+function terminalLabel({ names, rows, rowKind, counts, first }, i) {
+  if (counts?.[i] > 1) return `${counted(counts[i], "terminal")} about here`;
+  const place = rows ? `${rowKind} ${rows[i]}` : `terminal ${(first?.[i] ?? i) + 1}`;
   return names?.[i].trim() ? `${names[i]} (${place})` : place[0].toUpperCase() + place.slice(1);
 }
 
 const byId = (id) => document.getElementById(id);
-const grouped = (number) => number.toLocaleString("en-US", { maximumFractionDigits: 2 });
+const grouped = (number) => number.toLocaleString("en-US", { maximumFractionDigits: Math.abs(number) < 100 ? 2 : 0 });
+const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+
+// Strings go in as text, never as markup.
+function element(name, ...children) {
+  const made = document.createElement(name);
+  made.append(...children);
+  return made;
+}
+
+function duration(seconds) {
+  const [minutes, rest] = [Math.floor(seconds / 60), seconds % 60];
+  return minutes >= 10 ? `${minutes} min` : minutes ? `${minutes} min ${rest} s` : `${rest} s`;
+}
 
 // As formatting.launch_clock writes it.
 function launchClock(seconds) {

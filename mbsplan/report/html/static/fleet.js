@@ -12,7 +12,7 @@ function drawDisks(map) {
   const radius = plan.radius * view.scale;
   plan.stations.forEach((station, index) => {
     if (station.relay) return;
-    const holder = moment?.holders[index];
+    const holder = moment?.holders[index][0];
     const idle = moment && !holder;
     const centre = view.toScreen((holder || station).at);
     const { colour } = station.style;
@@ -110,7 +110,7 @@ function drawStations(map) {
   plan.stations.forEach((station, index) => {
     const place = map.badges[index];
     // In a large fleet's replay, a UAV in the air carries the number, and its station only a ring.
-    const isSmall = isBusy(plan) && map.moment?.holders[index];
+    const isSmall = isBusy(plan) && map.moment?.holders[index].length;
     const radius = isSmall ? 2.5 : badgeRadius(map);
     if (!view.shows(...place, 2 * radius)) return;
     const { colour } = station.style;

@@ -135,8 +135,7 @@ function showTip(view, found, pixel) {
   const tip = byId("tip");
   tip.hidden = !found;
   if (!found) return;
-  const rows = found.lines.map((line) => Object.assign(document.createElement("div"), { textContent: line }));
-  tip.replaceChildren(...rows);
+  tip.replaceChildren(...found.lines.map((line) => element("div", line)));
   const beside = (at, size, room) => clamp(at + 14 + size < room ? at + 14 : at - 14 - size, 2, room - size - 2);
   const left = beside(pixel[0], tip.offsetWidth, view.width);
   const top = beside(pixel[1], tip.offsetHeight, view.height);

@@ -34,6 +34,9 @@ function drawLabels(map) {
   const { ink, alarm, spiral } = plan.colours;
   const labels = new Labels(map);
   const gap = badgeRadius(map) + 2;
+  for (const flight of map.moment?.flights ?? []) {
+    if (flight?.note && (flight.airborne || flight.lost)) labels.add(flight.note, view.toScreen(flight.at), gap + 5, alarm);
+  }
   if (map.shows("pads")) {
     for (const site of plan.sites) {
       labels.add(site.name, view.toScreen(site.at), clamp(site.reach * view.scale, 0, 400) + 11, ink, 12);

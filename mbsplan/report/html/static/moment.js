@@ -3,23 +3,47 @@
 class Moment {
   // A flight is { at, height, airborne, serving, lost, flown, state, note }, or null if unknown.
   constructor(plan, flights) {
-    Object.assign(this, { plan, flights, served: new Uint8Array(plan.terminals.count) });
-    this.holders = plan.stations.map(() => null);
-    flights.forEach((flight, index) => {
-      if (flight?.serving) this.holders[plan.uavs[index].station] ??= flight;
-    });
+    Object.assign(this, { plan, flights });
+    this.holders = plan.stations.map(() => []);
+    flights.forEach((flight, index) => flight?.serving && this.holders[plan.uavs[index].station].push(flight));
+    this.findServed();
+  }
+
+  // A terminal has service while its own station is held from within the radius of it, and every
+  // station that carries its backhaul is held too.
+  findServed() {
+    const { terminals: { x, y, station, counts, weights, count }, radius, stations } = this.plan;
+    const isLinked = (index, hops = 0) =>
+      index === null || (hops <= stations.length && this.holders[index].length && isLinked(stations[index].through, hops + 1));
+    const linked = this.holders.map((flights, index) => (isLinked(index) ? flights : []));
+    Object.assign(this, { served: new Uint8Array(count), servedCount: 0, servedWeight: 0 });
+    for (let i = 0; i < count; i++) {
+      if (station[i] < 0) continue;
+      for (const { at } of linked[station[i]]) {
+        if ((x[i] - at[0]) ** 2 + (y[i] - at[1]) ** 2 <= radius ** 2) this.served[i] = 1;
+      }
+      if (!this.served[i]) continue;
+      this.servedCount += counts ? counts[i] : 1;
+      this.servedWeight += weights ? weights[i] : 0;
+    }
+  }
+
+  count(test) {
+    return this.flights.filter((flight) => flight && test(flight)).length;
+  }
+
+  get heldCount() {
+    return this.holders.filter((flights) => flights.length).length;
   }
 
   get summary() {
-    const count = (test) => this.flights.filter((flight) => flight && test(flight)).length;
-    const lost = count((flight) => flight.lost);
-    const held = `${this.holders.filter(Boolean).length} of ${this.holders.length}`;
-    const served = this.served.reduce((sum, isServed) => sum + isServed, 0);
+    const lost = this.count((flight) => flight.lost);
+    const held = `${this.heldCount} of ${this.holders.length}`;
     return [
-      `${count((flight) => flight.airborne)} airborne`,
+      `${this.count((flight) => flight.airborne)} airborne`,
       this.flights.length > this.holders.length ? `${held} stations held` : `${held} on station`,
       ...(lost ? [`${lost} without telemetry`] : []),
-      `${grouped(served)} of ${grouped(this.served.length)} terminals served`,
+      `${grouped(this.servedCount)} of ${grouped(this.plan.terminals.total)} terminals served`,
     ].join(" · ");
   }
 }
@@ -48,6 +72,5 @@ function drawAircraft(map) {
     }
     pen.circle(left, top, badge, { fill: flight.note ? colour : uav.style.colour, stroke: colour });
     if (badge > 5) pen.text(uav.id, left, top, { colour: "#fff", size: badge < 10 ? 10 : 11, halo: false });
-    if (flight.note) pen.text(flight.note, left, top + 2 * badge + 4, { colour, size: 11 });
   });
 }

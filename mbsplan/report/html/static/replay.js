@@ -37,22 +37,6 @@ function flightAt(tracks, time) {
   return { ...flight, state: flight.lost ? "Telemetry ended here" : doing, note: flight.lost && "telemetry ends" };
 }
 
-// A terminal has service while its own station is held from within the radius of it, and every
-// station that carries its backhaul is held too.
-function replayMoment(plan, replay, time) {
-  const { terminals, radius, stations } = plan;
-  const moment = new Moment(plan, replay.tracks.map((tracks) => flightAt(tracks, time)));
-  const isLinked = (index, hops = 0) =>
-    index === null || (hops <= stations.length && moment.holders[index] && isLinked(stations[index].through, hops + 1));
-  const linked = moment.holders.map((flight, index) => (isLinked(index) ? flight : null));
-  for (let i = 0; i < terminals.count; i++) {
-    const flight = terminals.station[i] < 0 ? null : linked[terminals.station[i]];
-    const isServed = flight && (terminals.x[i] - flight.at[0]) ** 2 + (terminals.y[i] - flight.at[1]) ** 2 <= radius ** 2;
-    moment.served[i] = isServed ? 1 : 0;
-  }
-  return moment;
-}
-
 function wireReplay(map) {
   const [slider, button] = [byId("time"), byId("play")];
   let [replay] = map.plan.replays;
@@ -60,7 +44,7 @@ function wireReplay(map) {
 
   function show(time) {
     now = time;
-    map.moment = replayMoment(map.plan, replay, time);
+    map.moment = new Moment(map.plan, replay.tracks.map((tracks) => flightAt(tracks, time)));
     slider.value = time;
     slider.setAttribute("aria-valuetext", launchClock(time));
     byId("clock").textContent = launchClock(time);
