@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mbsplan.errors import InputError
 from mbsplan.files.assignment_csv import render_assignment
+from mbsplan.files.crew_csv import render_crew_sheets
 from mbsplan.files.geojson import render_geojson
 from mbsplan.files.kml import render_kml
 from mbsplan.files.manifest import digest, read_manifest, replace_files
@@ -27,11 +28,14 @@ PLAN = "plan.json"
 REPORT = "report.html"
 VERDICT = "verdict.json"
 TRACKS = "tracks.csv"
+FLIGHT = "flight.json"
+FLIGHT_TRACKS = "flight-tracks.csv"
 
 PlanSource = Plan | str | os.PathLike[str]
 """A plan, its folder, or any file in that folder."""
 
-_MISSION = re.compile(r"uav-\d+\.(waypoints|plan)", re.ASCII | re.IGNORECASE)
+_NUMBERED = re.compile(r"uav-\d+\.(waypoints|plan)|crew-site-\d+\.csv", re.ASCII | re.IGNORECASE)
+"""Files of which a plan has as many as it has aircraft or sites."""
 _NEVER_PLANS = (".csv", ".geojson", ".html", ".kml", ".tif", ".tlog")
 """Files of a plan folder that may be large, and need not be searched."""
 
@@ -47,6 +51,7 @@ def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
     files["plan.geojson"] = render_geojson(scene)
     files["plan.kml"] = render_kml(scene)
     files["assignment.csv"] = render_assignment(plan)
+    files |= render_crew_sheets(plan)
     files[REPORT] = render_report(scene)
     files[PLAN] = render_plan(plan)
     with transaction(Path(folder)) as change:
@@ -66,16 +71,16 @@ def _mission_files(plan: Plan) -> dict[str, str]:
 def _others(folder: Path, current: Collection[str]) -> tuple[list[str], list[str]]:
     """Files that could be taken for the new plan's: an earlier plan's, and the user's own."""
     present = sorted(path.name for path in folder.iterdir() if path.name.lower() not in current)
-    missions = [name for name in present if _MISSION.fullmatch(name)]
+    numbered = [name for name in present if _NUMBERED.fullmatch(name)]
     ours: Collection[str] | None = read_manifest(folder)
     if ours is None:  # With the list lost, any of them may be the earlier plan's.
         ours = present if (folder / PLAN).exists() else ()
     left_over = [
         name
         for name in present
-        if name == VERDICT or (name in ours and (name in missions or name == TRACKS))
+        if name == VERDICT or (name in ours and (name in numbered or name == TRACKS))
     ]
-    return left_over, [name for name in missions if name not in left_over]
+    return left_over, [name for name in numbered if name not in left_over]
 
 
 def load_plan(folder: PlanSource) -> Plan:

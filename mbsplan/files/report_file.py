@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection
 from pathlib import Path
 
+from mbsplan.errors import InputError
+from mbsplan.files.folder import FLIGHT, FLIGHT_TRACKS, PLAN
+from mbsplan.files.manifest import digest
+from mbsplan.files.verdict_file import read_verdict
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Plan
 from mbsplan.report.html.page import render_report
@@ -16,6 +20,24 @@ def folder_scene(folder: Path, plan: Plan) -> Scene:
 
 
 def redrawn_report(
-    folder: Path, plan: Plan, verdict: Verdict | None, *, edited: Collection[str] = ()
+    folder: Path,
+    plan: Plan,
+    verdict: Verdict | None,
+    *,
+    edited: Collection[str] = (),
+    flight: Verdict | None = None,
 ) -> str:
-    return render_report(folder_scene(folder, plan), verdict, edited=edited)
+    """Without ``flight``, it shows the real flight that the folder holds, if any."""
+    flight = flight or _saved_flight(folder)
+    return render_report(folder_scene(folder, plan), verdict, edited=edited, flight=flight)
+
+
+def _saved_flight(folder: Path) -> Verdict | None:
+    """None as well if the record is damaged or of another plan. It stays on disk either way."""
+    if not (folder / FLIGHT).exists():
+        return None
+    try:
+        flight, digests = read_verdict(folder / FLIGHT, folder / FLIGHT_TRACKS)
+    except InputError:
+        return None
+    return flight if digests.get(PLAN) == digest(folder / PLAN) else None

@@ -6,7 +6,7 @@ import math
 
 from mbsplan.errors import counted
 from mbsplan.planning.checks.verdict import Verdict
-from mbsplan.planning.plan import Aircraft, Station, uav_name
+from mbsplan.planning.plan import Aircraft, Plan, Station, uav_name
 
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
@@ -73,6 +73,10 @@ def site_title(index: int, count: int) -> str:
     return "Launch site" if count == 1 else site_name(index).capitalize()
 
 
+def crew_file(site: int) -> str:
+    return f"crew-site-{site + 1}.csv"
+
+
 def station_name(station: Station) -> str:
     """``uav-03``, or ``station 3`` where several aircraft take turns. Its first is uav-03."""
     return f"station {station.uav_id}" if station.relief_points else uav_name(station.uav_id)
@@ -101,10 +105,29 @@ def corridor(uav: Aircraft) -> str:
     return f"{length(uav.path_m)} each way, {uav.transit_agl_m:.0f} m above the ground"
 
 
+def supplies(plan: Plan, site: int) -> str:
+    """``19 batteries and 15 chargers``: what a site needs for its rota."""
+    for need in plan.supplies:
+        if need.site == site:
+            return f"{batteries(need.batteries)} and {counted(need.chargers, 'charger')}"
+    own = {uav.id for uav in plan.uavs if uav.site == site}
+    count = sum(sortie.uav_id in own for sortie in plan.sorties)
+    return f"{batteries(count)}, if none is recharged"
+
+
+def batteries(count: int) -> str:
+    return f"{count:,} {'battery' if count == 1 else 'batteries'}"
+
+
 def simulator_name(verdict: Verdict) -> str:
     if verdict.simulator == "ardupilot":
         return f"ArduPilot SITL ({verdict.firmware})"
     return "the built-in simulator, which is not ArduPilot"
+
+
+def parameters(verdict: Verdict) -> list[str]:
+    """``WPNAV_SPEED=500``: what was set for a simulation, as ``--param`` takes it."""
+    return [f"{name}={value:.10g}" for name, value in verdict.parameters]
 
 
 def sentence(message: str) -> str:

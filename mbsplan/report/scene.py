@@ -53,6 +53,12 @@ class CoverageScene:
         return self.frame.to_local(*np.transpose(places)[:2]) if places else np.empty((0, 2))
 
     @cached_property
+    def counted_weights(self) -> Floats:
+        """The terminals' weights, for shares. If all are nought, each counts as one."""
+        weights = self.scenario.terminals.weights
+        return weights if weights.any() else np.ones(len(weights))
+
+    @cached_property
     def next_hops(self) -> list[int | None]:
         """The station that carries each one's backhaul; None where a site does, or nothing."""
         return [self.station_index.get(station.uplink_uav_id or 0) for station in self.stations]

@@ -3,80 +3,22 @@
 import base64
 import math
 import re
-import shutil
 import threading
-from contextlib import contextmanager
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import chromium
 import pytest
+from chromium import FIT_MARGIN_PX, expect, picture, settle, tip_at
 from export_plans import HOME, ODD_NAMES, apart_m, flown, spoke_plan
 
 from mbsplan.planning.plan import Unserved
 from mbsplan.report.html import map_data
-from mbsplan.report.html.page import render_report
-from mbsplan.report.scene import Scene
 
-playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-expect = playwright.expect
+browser, report = chromium.browser, chromium.report
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-FIT_MARGIN_PX = 22
 ONE_PIXEL = base64.b64decode("R0lGODlhAQABAIAAAP8A/wAAACwAAAAAAQABAAACAkQBADs=")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    binary = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if binary is None:
-        pytest.skip("no Chromium on PATH")
-    expect.set_options(timeout=30_000)
-    with playwright.sync_playwright() as driver:
-        no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield driver.chromium.launch(executable_path=binary, args=[no_names])
-
-
-@pytest.fixture
-def report(browser, tmp_path):
-    """Open a plan's report. It must log nothing and, while offline, ask for nothing."""
-
-    @contextmanager
-    def opened(plan, verdict=None, *, offline=True, **device):
-        path, troubles = tmp_path / "report.html", []
-        path.write_text(render_report(Scene(plan), verdict), "utf-8")
-        device = {"viewport": {"width": 1280, "height": 1000}} | device
-        with browser.new_context(offline=offline, **device) as context:
-            page = context.new_page()
-            page.on("console", lambda message: troubles.append(message.text))
-            page.on("pageerror", lambda error: troubles.append(str(error)))
-            if offline:
-                page.on("request", lambda request: troubles.append(request.url))
-            page.goto(path.as_uri())
-            yield page
-            settle(page)
-        assert troubles == [path.as_uri()] * offline
-
-    return opened
-
-
-def settle(page):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-
-
-def picture(page):
-    settle(page)
-    return page.evaluate("document.getElementById('map-canvas').toDataURL()")
-
-
-def tip_at(page, east_m, north_m):
-    """Point at a place on the map of four spokes, which spans 1,000 m each way from the site."""
-    canvas = page.locator("#map-canvas")
-    box = canvas.bounding_box()
-    scale = (min(box["width"], box["height"]) - 2 * FIT_MARGIN_PX) / 2000
-    x, y = box["width"] / 2 + east_m * scale, box["height"] / 2 - north_m * scale
-    canvas.hover(position={"x": x, "y": y})
-    return page.inner_text("#tip") if page.is_visible("#tip") else ""
 
 
 def slide(page, time_s):

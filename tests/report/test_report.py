@@ -38,7 +38,7 @@ def text_of(plan, anchor, verdict=None):
         ("fleet", ["to cover all 5 This plan 4", "not ruled out", "5 UAVs: 36 (90%)"]),
         ("side-view", ["3 transit layers: 2 at 50 m, 1 at 63 m", "Over the terrain"]),
         ("timeline", ["from T+03:00 to T+08:00", "down by T+12:00", "window of 16 min 40 s"]),
-        ("checks", ["✓ Separation", "28.3 m apart", "Not yet flown"]),
+        ("checks", ["✓ Separation", "28.3 m apart", "Not yet simulated"]),
         ("link-budget", ["Transmit power 20 16 dBm", "limited by the uplink"]),
         ("scenario", ["--backhaul-range 1,200 m", "--terrain slope.tif", "--endurance 30 min"]),
         ("launch-sheet", ["uav-02 T+00:10 20 m E 47.397700, 8.545872 uav-02.waypoints 2 T+11:40"]),

@@ -43,7 +43,7 @@ class Axis:
     def of_time(cls, title: str, end_s: float) -> Axis:
         steps = (step for step in _CLOCK_STEPS_S if end_s <= _MOST_STEPS * step)
         step = next(steps, _DAY_S * math.ceil(end_s / _DAY_S / _MOST_STEPS))
-        return cls(title, 0, end_s, step, formatting.launch_clock)
+        return cls(title, 0, end_s, step, formatting.duration)
 
     @property
     def ticks(self) -> list[float]:
@@ -68,6 +68,11 @@ def curve(kind: str, x: Axis, y: Axis, xs: ArrayLike, ys: ArrayLike, **attribute
     points = np.column_stack([x.share(xs), 1 - y.share(ys)]) * _UNITS
     shape = tag(kind, points=" ".join(f"{u:.1f},{v:.1f}" for u, v in points.tolist()), **attributes)
     return tag("svg", shape, viewBox=f"0 0 {_UNITS} {_UNITS}", preserveAspectRatio="none")
+
+
+def patch(kind: str) -> Html:
+    """A bar's sample, for a legend."""
+    return tag(f"rect.{kind}", x=1, y=2, width=24, height=10)
 
 
 def level(kind: str, y: Axis, value: float) -> Html:

@@ -20,7 +20,10 @@ _COUNTED = {"previous": "earlier UAV", "no_fly": "zone", "pads": "pad"}
 
 def checks(plan: Plan, verdict: Verdict | None, edited: Collection[str]) -> Html:
     flight: Content = tag(
-        "p", "Not yet flown. ", tag("code", "mbsplan verify"), " flies it and adds the result here."
+        "p",
+        "Not yet simulated. ",
+        tag("code", "mbsplan verify"),
+        " flies it and adds the result here.",
     )
     if verdict is not None:
         wind = f"{verdict.wind_m_s:g} m/s of wind from {verdict.wind_from_deg:g}°"
@@ -28,11 +31,18 @@ def checks(plan: Plan, verdict: Verdict | None, edited: Collection[str]) -> Html
         how = f"Flown on {formatting.simulator_name(verdict)}, in {air}."
         flight = (
             tag("p", how if verdict.tracks else "Nothing flew."),
+            _parameters_note(verdict),
             bool(edited) and tag("p.trouble", _edited_note(edited)),
-            _check_list(verdict.checks),
+            check_list(verdict.checks),
         )
-    planned = bool(plan.checks) and (tag("h3", "As planned"), _check_list(plan.checks))
+    planned = bool(plan.checks) and (tag("h3", "As planned"), check_list(plan.checks))
     return section("checks", "Checks", None, planned, tag("h3", "In simulation"), flight)
+
+
+def _parameters_note(verdict: Verdict) -> Content:
+    settings = [(" ", tag("code", f"--param {text}")) for text in formatting.parameters(verdict)]
+    caution = ". The result holds only for copters that are set the same way."
+    return bool(settings) and tag("p.caution", "Every copter had", settings, caution)
 
 
 def _edited_note(edited: Collection[str]) -> str:
@@ -42,7 +52,7 @@ def _edited_note(edited: Collection[str]) -> str:
     )
 
 
-def _check_list(found: Sequence[Check]) -> Html:
+def check_list(found: Sequence[Check]) -> Html:
     rows = (
         tag(
             f"div.{'' if check.passed else 'failed'}",

@@ -93,6 +93,7 @@ def _uav(scene: Scene, index: int) -> dict[str, Any]:
         "id": uav.id,
         "name": uav.name,
         "station": scene.station_index[uav.id],
+        "site": uav.site,
         "path": metres(scene.paths_m[index]),
         "aboutPad": [f"Pad of {uav.name}", launch, formatting.position(uav.pad.lat, uav.pad.lon)],
         "aboutCorridor": [f"Corridor of {uav.name}", formatting.corridor(uav)],

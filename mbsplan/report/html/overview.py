@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mbsplan.errors import counted
+from mbsplan.errors import counted, listing
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Plan
 from mbsplan.report import formatting
@@ -23,17 +23,17 @@ def title(plan: Plan) -> str:
     return f"{counted(len(plan.uavs), 'UAV')} cover{'s' * (len(plan.uavs) == 1)} {whom}"
 
 
-def header(plan: Plan, verdict: Verdict | None, place: str) -> Html:
+def header(plan: Plan, verdict: Verdict | None, flight: Verdict | None, place: str) -> Html:
     return tag(
         "header",
         tag("p.eyebrow", tag("b", "mbsplan"), f"Deployment plan near {place}"),
         tag("h1", title(plan)),
-        tag("div.status", _statuses(plan, verdict)),
+        tag("div.status", _statuses(plan, verdict, flight)),
         tag("dl.figures", _figures(plan)),
     )
 
 
-def _statuses(plan: Plan, verdict: Verdict | None) -> Iterator[Html]:
+def _statuses(plan: Plan, verdict: Verdict | None, flight: Verdict | None) -> Iterator[Html]:
     left_out = int((plan.coverage.assignment < 0).sum())
     if left_out:
         text = f"{counted(left_out, 'terminal')} not covered"
@@ -48,10 +48,17 @@ def _statuses(plan: Plan, verdict: Verdict | None) -> Iterator[Html]:
         yield tag("a.pill", "Not yet flown in simulation", href="#checks")
     else:
         text = f"{'Passed' if verdict.passed else 'Failed'} on {formatting.simulator_name(verdict)}"
+        if verdict.parameters:
+            text += f", with {listing(formatting.parameters(verdict), 2)}"
         if not (verdict.tracks or verdict.passed):
             text = "Verification failed, and nothing flew"
         kind = "good" if verdict.passed else "loud"
         yield tag(f"a.pill.{kind}", outcome(verdict.passed, text), href="#checks")
+    if flight is not None:
+        failed = sum(not check.passed for check in flight.checks)
+        text = "Flown as planned" if flight.passed else f"Flown: {counted(failed, 'check')} failed"
+        kind = "good" if flight.passed else "loud"
+        yield tag(f"a.pill.{kind}", outcome(flight.passed, text), href="#flight")
     if notes := notes_of(plan):
         yield tag("a.pill.note", f"{counted(len(notes), 'note')} to read", href="#notes")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,10 +16,16 @@ from mbsplan.report.scene import Scene
 TOLERANCE_M = 0.2
 """At any moment, the replay shows a UAV within this of its telemetry."""
 
+_MOST_SAMPLES, _FEWEST_A_TRACK = 60_000, 24
+"""Days of real flight are thinned further, to this many samples in all."""
 
-def replays(scene: Scene, verdict: Verdict | None) -> list[dict[str, Any]]:
-    """The flights that have any telemetry."""
-    found = [verdict and _simulated(scene, verdict)]
+
+def replays(scene: Scene, verdict: Verdict | None, flight: Verdict | None) -> list[dict[str, Any]]:
+    """The real flight and the simulated one, as far as they have any telemetry."""
+    found = [
+        flight and _replay(scene, "As flown by the fleet", [(t, 0.0) for t in flight.tracks]),
+        verdict and _simulated(scene, verdict),
+    ]
     return [replay for replay in found if replay]
 
 
@@ -45,9 +52,10 @@ def _replay(
     pads_m = {uav.id: uav.pad.alt_amsl_m for uav in plan.uavs}
     thinned: dict[int, dict[str, Any] | None] = {}
     by_uav: dict[int, list[dict[str, Any]]] = {uav.id: [] for uav in plan.uavs}
+    most = max(_FEWEST_A_TRACK, _MOST_SAMPLES // max(1, len({id(track) for track, _ in sorties})))
     for track, shift_s in sorties:
         if id(track) not in thinned:
-            thinned[id(track)] = shown = _track(scene, track, pads_m[track.uav_id])
+            thinned[id(track)] = shown = _track(scene, track, pads_m[track.uav_id], most)
             by_uav[track.uav_id] += [shown] if shown else []
         if shown := thinned[id(track)]:
             shown["shifts"].append(round(shift_s, 2))
@@ -60,13 +68,15 @@ def _replay(
     return {"title": title, "start": start_s, "end": end_s, "tracks": list(by_uav.values())}
 
 
-def _track(scene: Scene, track: Track, pad_amsl_m: float | None) -> dict[str, Any] | None:
+def _track(
+    scene: Scene, track: Track, pad_amsl_m: float | None, most: int
+) -> dict[str, Any] | None:
     samples = np.column_stack([track.time_s, track.lat, track.lon, track.alt_amsl_m])
     time_s, lat, lon, alt_m = samples[np.isfinite(samples).all(axis=1)].T
     if not len(time_s):
         return None
     points_m = np.column_stack([scene.frame.to_local(lat, lon), alt_m - (pad_amsl_m or 0)])
-    kept = needed(time_s, points_m)
+    kept = needed(time_s, points_m, most)
     return {
         "times": time_s[kept].round(2).tolist(),
         "points": points_m[kept, :2].round(2).tolist(),
@@ -76,21 +86,31 @@ def _track(scene: Scene, track: Track, pad_amsl_m: float | None) -> dict[str, An
     }
 
 
-def needed(time_s: Floats, points_m: Floats) -> Bools:
-    """Douglas-Peucker in time: the samples from which the others can be interpolated."""
+def needed(time_s: Floats, points_m: Floats, most: int = _MOST_SAMPLES) -> Bools:
+    """Douglas-Peucker in time: the samples from which the others can be interpolated.
+
+    The worst error is removed first, so stopping at ``most`` keeps those that matter most.
+    """
     kept = np.zeros(len(time_s), bool)
     kept[[0, -1]] = True
-    spans = [(0, len(time_s) - 1)]
-    while spans:
-        first, last = spans.pop()
+    spans: list[tuple[float, int, int, int]] = []
+
+    def consider(first: int, last: int) -> None:
         if last - first < 2:
-            continue
+            return
         inner = slice(first + 1, last)
         share = (time_s[inner] - time_s[first]) / ((time_s[last] - time_s[first]) or 1)
         guess_m = points_m[first] + share[:, None] * (points_m[last] - points_m[first])
         errors = np.sum((points_m[inner] - guess_m) ** 2, axis=1)
         if errors.max() > TOLERANCE_M**2:
-            worst = first + 1 + int(errors.argmax())
-            kept[worst] = True
-            spans += [(first, worst), (worst, last)]
+            heapq.heappush(spans, (-errors.max(), first, first + 1 + int(errors.argmax()), last))
+
+    consider(0, len(time_s) - 1)
+    for _ in range(most - 2):
+        if not spans:
+            break
+        _, first, worst, last = heapq.heappop(spans)
+        kept[worst] = True
+        consider(first, worst)
+        consider(worst, last)
     return kept

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Aircraft, Plan
 from mbsplan.report import formatting
-from mbsplan.report.html.chart import Axis, chart
+from mbsplan.report.html.chart import Axis, chart, patch
 from mbsplan.report.html.markup import Content, Html, key, section, tag
 
 _ROWS_A_CHART = 60
@@ -21,6 +21,7 @@ def launch_order(uavs: Sequence[Aircraft]) -> list[Aircraft]:
 
 
 def timeline(plan: Plan, verdict: Verdict | None) -> Html:
+    """``verdict`` is that of the real flight, or else of a simulation."""
     scenario, uavs = plan.scenario, launch_order(plan.uavs)
     flown = {t.uav_id: t.on_station_s for t in verdict.tracks if t.on_station_s} if verdict else {}
     ends_s = [uavs[-1].launch_s + scenario.endurance_s, *(end for _, end in flown.values())]
@@ -42,9 +43,6 @@ def timeline(plan: Plan, verdict: Verdict | None) -> Html:
         height = _TOP_PX + pitch * len(rows) + 6
         charts.append(chart(x, None, height, "Each UAV's flight in time", [window, rows]))
 
-    def patch(kind: str) -> Html:
-        return tag(f"rect.{kind}", x=1, y=2, width=24, height=10)
-
     lead = (
         f"All are on station from {formatting.launch_clock(start_s)} to "
         f"{formatting.launch_clock(end_s)} in any wind "
@@ -55,12 +53,13 @@ def timeline(plan: Plan, verdict: Verdict | None) -> Html:
     reserve = f"last {scenario.reserve_percent:g}% of {formatting.duration(scenario.endurance_s)}"
     if scenario.usable_endurance_s >= x.high:
         reserve += ", far off to the right"
+    how = "flown" if verdict and verdict.simulator == "vehicles" else "simulated"
     legend = key(
         (patch("transit"), "Out and back, in calm air"),
         (patch("hold"), "On station"),
         (tag("path.late", d="M1 7h22m0-5v10"), "Latest landing in wind"),
         (patch("reserve"), f"Reserve: {reserve}"),
-        (tag("path.flown", d="M1 7h24"), "On station, as simulated") if flown else None,
+        (tag("path.flown", d="M1 7h24"), f"On station, as {how}") if flown else None,
     )
     return section("timeline", "Timeline", lead, legend, charts)
 

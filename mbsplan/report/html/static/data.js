@@ -54,9 +54,11 @@ function element(name, ...children) {
   return made;
 }
 
+// As formatting.duration writes it.
 function duration(seconds) {
-  const [minutes, rest] = [Math.floor(seconds / 60), seconds % 60];
-  return minutes >= 10 ? `${minutes} min` : minutes ? `${minutes} min ${rest} s` : `${rest} s`;
+  const whole = Math.round(seconds);
+  const parts = [[whole / 86400, "d"], [(whole / 3600) % 24, "h"], [(whole / 60) % 60, "min"], [whole % 60, "s"]];
+  return parts.filter(([count]) => count >= 1).map(([count, unit]) => `${Math.floor(count)} ${unit}`).join(" ") || "0 s";
 }
 
 // As formatting.launch_clock writes it.

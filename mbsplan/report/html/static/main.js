@@ -41,7 +41,7 @@ function wirePrinting(map) {
 
 function start() {
   const map = startMap();
-  for (const wire of [wireStreets, wireLeftOut, wirePrinting]) wire(map);
+  for (const wire of [wireStreets, wireLeftOut, wireCrewSheets, wireRota, wirePrinting]) wire(map);
   if (map.plan.replays.length) wireReplay(map);
 }
 
