@@ -1,0 +1,1 @@
+"""Raster files to one surface of ground heights."""
