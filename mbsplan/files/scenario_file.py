@@ -9,6 +9,7 @@ from mbsplan.errors import InputError
 from mbsplan.files import inheritance, scenario_inputs
 from mbsplan.files.inheritance import RADIO, RELIEF
 from mbsplan.files.scenario_toml import FIELDS, is_lifted, is_scenario_file, read_settings
+from mbsplan.files.surroundings import with_surroundings
 from mbsplan.inputs.station_reader import read_stations
 from mbsplan.planning.options import OwnMethod, nearest
 from mbsplan.planning.scenario import OPTIONS, Scenario, checked
@@ -61,7 +62,7 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
     if stations is not None:
         origin = values.get("origin") or terminals.origin
         values["stations"] = read_stations(stations, origin, values.get("crs"), warnings)
-    values |= scenario_inputs.surroundings(terminals, values)
+    no_fly, terrain = values.pop("no_fly"), values.pop("terrain", None)
     scenario = Scenario(
         terminals,
         endurance_is_given="endurance_s" in values,
@@ -69,7 +70,7 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
         warnings=tuple(warnings),
         **values,
     )
-    scenario = with_area_samples(scenario)
+    scenario = with_area_samples(with_surroundings(scenario, no_fly, terrain))
     return scenario if earlier is None else inheritance.with_terrain_warning(scenario, earlier)
 
 

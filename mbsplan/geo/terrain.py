@@ -111,15 +111,20 @@ class Terrain(ArrayRecord):
         lower = self._at(c, r + 1) * (1 - u) + self._at(c + 1, r + 1) * u
         return np.asarray(upper * (1 - v) + lower * v)
 
-    def _cells(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Column and row, counted from the first cell's centre, and which lie on the grid."""
+    def grid_coordinates(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
+        """Column and row, counted from the first cell's corner, on the grid or off it."""
         # The extra element keeps pyproj from taking a single position for a scalar.
         x, y = self._projection.transform(np.append(lon, 0.0), np.append(lat, 0.0))
         if self._west_deg is not None:  # A grid in degrees may run on past the date line.
             x = (x - self._west_deg) % 360 + self._west_deg
-        offsets = np.array([x[:-1], y[:-1]]) - self._matrix[:, 2:]
-        with np.errstate(invalid="ignore"):
-            col, row = np.linalg.inv(self._matrix[:, :2]) @ offsets
+        dx, dy = x[:-1] - self.transform[2], y[:-1] - self.transform[5]
+        (a, b), (c, d) = np.linalg.inv(self._matrix[:, :2])
+        with np.errstate(invalid="ignore"):  # No matrix product: its rounding varies with the size.
+            return a * dx + b * dy, c * dx + d * dy
+
+    def _cells(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """Column and row, counted from the first cell's centre, and which lie on the grid."""
+        col, row = self.grid_coordinates(lat, lon)
         rows, cols = self.heights_amsl_m.shape
         inside = (col >= 0) & (col <= cols) & (row >= 0) & (row <= rows)
         return np.where(inside, col - 0.5, 0.0), np.where(inside, row - 0.5, 0.0), inside

@@ -126,7 +126,7 @@ def _window(
     groups = lattices(tiles, outline(lat, lon, margins_m[0]))
     if groups and cell_count(whole_box(groups)) > EASY_CELLS:
         lat, lon = _without_void_outliers(tiles, lat, lon, unit)
-    for margin_m in np.unique(np.geomspace(*np.maximum(margins_m, 1), 6))[::-1]:
+    for margin_m in np.unique(np.linspace(margins_m[0], margins_m[1], 9))[::-1]:
         groups = lattices(tiles, outline(lat, lon, margin_m))
         if not groups or cell_count(whole_box(groups)) <= EASY_CELLS:
             break

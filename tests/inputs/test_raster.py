@@ -73,7 +73,7 @@ def test_world_file_and_other_sidecars(tmp_path):
     assert heights(path) == pytest.approx([45.6, 52.5, 37.7])
     band = '<PAMRasterBand band="1"><NoDataValue>52</NoDataValue><Scale>2</Scale></PAMRasterBand>'
     saved(tmp_path, f"<PAMDataset>{band}</PAMDataset>", "a.tif.aux.xml")
-    assert heights(path) == pytest.approx([91.2, np.nan, 75.4], nan_ok=True)
+    assert heights(path) == pytest.approx([91.2, 106, 75.4])  # The void is filled as high as 53.
 
 
 @pytest.mark.parametrize("west", [179.95, -180.05])
@@ -88,7 +88,7 @@ def test_a_grid_across_the_date_line(tmp_path, west):
 )
 def test_srtm_tiles_agree_with_gdal(tmp_path, name, lat, lon):
     values = np.random.default_rng(3).integers(0, 3000, (1201, 1201)).astype(">i2")
-    values[900, 603] = -32768
+    values[895:905, 603:609] = -32768
     path = saved(tmp_path, values.tobytes(), name)
     with rasterio.open(path) as tile:
         ((expected,),) = tile.sample([(lon, lat)])
@@ -103,7 +103,13 @@ def test_srtm_tiles_agree_with_gdal(tmp_path, name, lat, lon):
     [
         ({"values": np.zeros((3, 100, 100), np.uint8)}, "picture"),
         ({"values": np.full((100, 100), 12_000, np.int16)}, "feet"),
-        ({"crs": "EPSG:2263"}, "feet or metres"),
+        (
+            {
+                "crs": "+proj=tmerc +lat_0=47.4 +lon_0=8.55 +datum=WGS84 +units=ft",
+                "transform": (300, 0, -15_000, 0, -300, 15_000),
+            },
+            "feet or metres",
+        ),
         ({"edit": setting(units="kelvin")}, "no unit of height"),
         ({"nodata": 400}, "no heights near"),
         ({"transform": (0.001, 0, 20, 0, -0.001, 20)}, "no heights near 47.3975,8.5456"),

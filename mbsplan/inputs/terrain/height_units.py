@@ -26,7 +26,8 @@ _UNITS_M = {
 }
 _NO_UNIT = ("", "unknown", "unspecified", "undefined", "none", "no", "n/a")
 _UNIT_KEY = re.compile(
-    r"(.*#)?((band1?|z|vert(ical)?|elev(ation)?|height|alt(itude)?)[ _-]?)?units?([ _-]?(type|name))?"
+    r"(.*#)?((band1?|z|vert(ical)?|elev(ation)?|height|alt(itude)?)[ _-]?)?"
+    r"units?([ _-]?(type|name))?"
 )
 _UNIT_IN_TITLE = re.compile(r"(?i)(?<![a-z0-9])(?<!\d[ _-])(feet|ft|ftus)(?![a-z0-9])")
 _FIX = "give --terrain-unit m or --terrain-unit ft"

@@ -43,7 +43,9 @@ class OperatingArea:
         return _storable(float(lat[0]), float(lon[0]))
 
     def on_ground(self, place: Position) -> Position:
-        height_m = float(self.ground.height_amsl_m(place.lat, place.lon)[0])
+        """On a filled void it is put low, since the heights of a flight count from its pad."""
+        ground = self.ground.terrain.lowest if self.ground.terrain else self.ground
+        height_m = float(ground.height_amsl_m(place.lat, place.lon)[0])
         if np.isnan(height_m):
             raise self.ground.missing(f"at the launch position {place}")
         return replace(_storable(place.lat, place.lon), alt_amsl_m=round(height_m, 2))
