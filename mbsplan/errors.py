@@ -1,4 +1,4 @@
-"""The errors that reach users. Each message gives the cause and the mend."""
+"""The errors that reach users. Each message gives the cause and the fix."""
 
 from __future__ import annotations
 

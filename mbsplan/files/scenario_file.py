@@ -66,6 +66,7 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
     scenario = Scenario(
         terminals,
         endurance_is_given="endurance_s" in values,
+        homes_are_from_file=bool(values.get("homes")) and options.get("homes") is None,
         source_name=inheritance.source_name(source),
         warnings=tuple(warnings),
         **values,

@@ -62,12 +62,27 @@ class Station:
         return self.relief_points or (HoverPoint(self.uav_id, self.lat, self.lon, self.alt_amsl_m),)
 
 
+EXPLANATIONS = {
+    "fleet": "the fleet is too small",
+    "capacity": "too heavy for one UAV's capacity",
+    "battery": "beyond the battery's reach from every launch site",
+    "no-fly": "out of range of all the airspace that the no-fly zones leave open",
+    "steep": "steep ground leaves no way there between the floor and the ceiling",
+    "no-terrain": "the terrain has no height there",
+    "corridor": "no corridor to their station is clear of the other UAVs",
+    "backhaul": "no chain of relays reaches them",
+    "hidden": "the terrain hides them from every station in range",
+    "range": "out of range once the terrain's heights are counted",
+}
+"""For each reason why a terminal goes without service."""
+
+
 @dataclass(frozen=True)
 class Unserved:
     """Terminals that go without, for one reason."""
 
     reason: str
-    """``fleet``, ``capacity``, ``no-fly``, ``backhaul``, ``hidden`` or ``range``."""
+    """A key of ``EXPLANATIONS``."""
     explanation: str
     terminals: tuple[int, ...]
 

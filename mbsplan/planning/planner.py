@@ -2,120 +2,142 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
 from dataclasses import replace
 
-from mbsplan.errors import MbsplanError, counted, listing
+import numpy as np
+
+from mbsplan.errors import InputError, MbsplanError
+from mbsplan.placement.effort import Deadline
+from mbsplan.planning.checks.area_check import check_areas
 from mbsplan.planning.checks.safety import require_safe
-from mbsplan.planning.checks.service_check import blocked_hops, check_service
-from mbsplan.planning.mission.flight_path import trace
-from mbsplan.planning.mission.launch_schedule import schedule
-from mbsplan.planning.mission.timing import flight_times, require_headway
-from mbsplan.planning.plan import Aircraft, Plan, uav_name
-from mbsplan.planning.routing.corridors import route_fleet
-from mbsplan.planning.routing.geofence import fences
-from mbsplan.planning.routing.mission_builder import mission_for, with_hold
-from mbsplan.planning.routing.visibility_graph import length_m
-from mbsplan.planning.scenario import Scenario
+from mbsplan.planning.checks.service_check import check_service
+from mbsplan.planning.flyable_stations import Attempt, find_flyable
+from mbsplan.planning.further_sites import Outreach
+from mbsplan.planning.mission.launch_schedule import longest_window_s, no_window_at_the_site
+from mbsplan.planning.mission.timing import require_headway
+from mbsplan.planning.plan import Coverage, Plan
+from mbsplan.planning.plan_notes import plan_notes
+from mbsplan.planning.routing.flights import assemble
+from mbsplan.planning.scenario import DEFAULTS, Scenario
+from mbsplan.planning.site.default_site import can_launch, with_site_at_terminals
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
-from mbsplan.planning.stations.place_stations import cover_region
+from mbsplan.planning.site.reach import Reach
 from mbsplan.progress import Progress, silent
 
-MAX_UAVS = 250
-"""About as many as MAVLink has system ids."""
-_POLAR_DEG = 85.0
+_FIXES = {
+    "battery": "give a --home nearer to them, more --endurance or a shorter --service-time",
+    "steep": "raise --ceiling, or launch from the same side of the steep ground",
+    "no-fly": "widen the cells, or launch from the same side of the zones",
+    "no-terrain": "give a --terrain file that covers them",
+    "hidden": "raise --altitude",
+    "backhaul": "raise --backhaul-range or --altitude",
+    "capacity": "raise --capacity",
+    "fleet": "raise --fleet",
+}
+"""When nobody can be served: what to do about each reason, in the order of their likelihood."""
 
 
 def make_plan(scenario: Scenario, *, progress: Progress = silent) -> Plan:
-    """Place the stations, and give each UAV a pad, a corridor, a mission and a launch time.
+    """Place the stations, and give each UAV a pad, a corridor, a mission and its launch times.
 
     Raises MbsplanError, with the cause and what would help, if no safe plan is found.
     """
     require_headway(scenario)
-    region = build_area(scenario)
-    coverage = cover_region(scenario, region, progress)
-    if len(coverage.stations) > MAX_UAVS:
-        raise MbsplanError(
-            f"the terminals need {counted(len(coverage.stations), 'UAV')}, and one plan flies at "
-            f"most {MAX_UAVS}; widen the cells, set --fleet, or use 'mbsplan place' for the "
-            "stations alone"
-        )
-    coverage = replace(coverage, sites=tuple(map(region.on_ground, region.sites)))
-    pads, found = route_fleet(scenario, region, coverage, progress)
-    ids = {uav_name(station.uav_id): station.uav_id for station in coverage.stations}
-    routes = dict(zip(ids, found, strict=True))
-    places = {name: pads.position(route.pad, region) for name, route in routes.items()}
-    missions = {
-        name: mission_for(places[name], route.path_m, scenario.speed_m_s, region)
-        for name, route in routes.items()
-    }
-    times = {name: flight_times(trace(mission), scenario) for name, mission in missions.items()}
-    timetable = schedule(times, scenario)
-    ways = {name: route.way_m for name, route in routes.items()}
-    uavs = tuple(
-        Aircraft(
-            id=ids[name],
-            site=int(pads.sites[route.pad]),
-            pad=places[name],
-            mission=with_hold(missions[name], hold_s := timetable.holds_s[name]),
-            fence=fence,
-            launch_s=timetable.launches_s[name],
-            arrival_s=round(times[name].arrival_s, 1),
-            latest_arrival_s=round(times[name].latest_arrival_s, 1),
-            hold_s=hold_s,
-            flight_s=round(times[name].flight_s + hold_s, 1),
-            longest_flight_s=round(times[name].longest_flight_s + hold_s, 1),
-            path_m=round(float(length_m(route.way_m)), 1),
-            transit_agl_m=round(route.layer_m, 2),
-        )
-        for (name, route), fence in zip(routes.items(), fences(scenario, region, ways), strict=True)
-    )
-    plan = Plan(scenario, coverage, uavs, timetable.window_start_s, timetable.longest_window_s)
-    final = {uav.id: uav.mission for uav in uavs}
-    checks = (*check_service(plan, final), *require_safe(plan, final))
+    centred = build_area(scenario)
+    if math.isinf(scenario.service_time_s):
+        area, attempt = _for_longest_window(scenario, centred, progress)
+        times = [t for s in attempt.coverage.stations for t in attempt.flights.times_at(s)]
+        window_s = longest_window_s(times, scenario)
+        scenario = replace(scenario, service_time_s=window_s, service_time_is_max=True)
+    else:
+        area, reach = _site_and_reach(scenario, centred)
+        attempt = _search(scenario, area, reach, progress)
+        _require_service(attempt, area, reach)
+    plan = assemble(scenario, area, attempt.coverage, attempt.flights)
+    final = {uav.id: uav.mission for uav in plan.uavs}
+    checks = (*check_service(plan, final), *check_areas(plan, final), *require_safe(plan, final))
     for check in checks:
         if not check.passed:
             raise MbsplanError(f"the plan fails its {check.name} check: {check.detail}")
-    if names := blocked_hops(plan):
-        warning = f"the terrain hides the next backhaul hop from {listing(names)}; raise --altitude"
-        coverage = replace(coverage, notes=(*coverage.notes, warning))
-    return replace(plan, coverage=coverage, checks=checks, notes=tuple(_notes(plan, region)))
+    notes = tuple(plan_notes(plan, area, is_at_centre=area is centred))
+    return replace(plan, checks=checks, notes=notes)
 
 
-def _notes(plan: Plan, region: OperatingArea) -> Iterator[str]:
-    scenario, sites = plan.scenario, plan.coverage.sites
-    launches = scenario.pads or scenario.homes
-    heights_known = any(place.alt_amsl_m is not None for place in scenario.pads + scenario.homes)
-    if not launches:
-        beside = ", or as near it as the no-fly zones allow" * (region.barred is not None)
-        yield f"With no --home, the launch site is the terminals' centre{beside}: {sites[0]}."
-    if scenario.terrain is not None:
-        for place in launches:
-            ground_m = region.on_ground(place).alt_amsl_m or 0.0
-            if place.alt_amsl_m is not None and abs(place.alt_amsl_m - ground_m) > 5:
-                yield (
-                    f"The terrain puts {place} at {ground_m:,.0f} m, not {place.alt_amsl_m:g} m. "
-                    "Heights follow the terrain, so launch from the ground, not a roof."
-                )
-    elif region.ground.is_flat:
-        yield "Flat ground is assumed: heights count from the pads. Give --terrain for real ground."
-    else:
-        yield (
-            "Flat ground is assumed round each launch position, and a smooth slope between their "
-            "heights. Give --terrain for real ground."
+def _must_serve_all(scenario: Scenario) -> bool:
+    return not scenario.partial and scenario.max_uavs is None
+
+
+def _site_and_reach(scenario: Scenario, area: OperatingArea) -> tuple[OperatingArea, Reach]:
+    """With no site given, the terminals' centre is taken, unless nothing can be flown from it."""
+    reach = Reach(scenario, area)
+    if reach.range_m < 0:
+        raise no_window_at_the_site(reach.least_window_s - reach.level_window_s(0), scenario)
+    if scenario.homes or scenario.pads:
+        return area, reach
+    outreach = Outreach(scenario, area, reach)
+    serves_nobody = not _must_serve_all(scenario) and outreach.is_too_far().all()
+    if serves_nobody or not can_launch(area.local_m(area.sites), scenario, area)[0]:
+        area = with_site_at_terminals(scenario, area, outreach.service_m)
+        reach = Reach(scenario, area)
+    return area, reach
+
+
+def _search(scenario: Scenario, area: OperatingArea, reach: Reach, progress: Progress) -> Attempt:
+    """Refuses at once, without any search, if some terminals are plainly too far."""
+    for site in area.sites:
+        area.on_ground(site)  # Refuses a site off the terrain.
+    if _must_serve_all(scenario) and area.on_terrain.all() and not scenario.stations:
+        outreach = Outreach(scenario, area, reach)
+        if len(rows := outreach.beyond_reach()):
+            raise outreach.refusal(rows)
+    return find_flyable(scenario, area, reach, progress)
+
+
+def _for_longest_window(
+    scenario: Scenario, centred: OperatingArea, progress: Progress
+) -> tuple[OperatingArea, Attempt]:
+    """Place for the default service time, or for as much less as it takes to reach everyone."""
+    if scenario.relief:
+        raise InputError(
+            "with --relief the service lasts as long as the batteries do; give --service-time "
+            "as a time, such as 6h, or leave --relief out for the longest single flight"
         )
-    if len({uav.site for uav in plan.uavs}) > 1 and not (heights_known or scenario.terrain):
-        yield "The launch sites are taken to be equally high. If not, give each its height."
-    if scenario.ceiling_agl_m > 120 >= scenario.altitude_m:
-        yield "The ceiling is above 120 m, the usual legal limit; check that you may fly there."
-    if scenario.speed_m_s > scenario.airspeed_m_s:
-        yield (
-            f"--speed is above --airspeed, so the holds allow for any speed from "
-            f"{scenario.airspeed_m_s:g} to {scenario.speed_m_s:g} m/s. Give the true --airspeed."
-        )
-    if abs(region.frame.lat) > _POLAR_DEG:
-        yield "This near a pole, ArduPilot cannot be trusted to navigate or to keep a fence."
-    earlier = {uav.id: (uav.pad.lat, uav.pad.lon) for uav in scenario.previous}
-    here = {uav: (uav.pad.lat, uav.pad.lon) for uav in plan.uavs}
-    if moved := [uav.name for uav, place in here.items() if earlier.get(uav.id, place) != place]:
-        yield f"The earlier pad no longer serves, and a new one is set, for {listing(moved)}."
+    briefest = replace(scenario, service_time_s=1.0)
+    area, reach = _site_and_reach(briefest, centred)
+    window_s = min(DEFAULTS["service_time_s"], reach.level_window_s(0) / 2)
+    if _must_serve_all(scenario):
+        outreach = Outreach(briefest, area, reach)
+        window_s = min(window_s, outreach.window_s(np.flatnonzero(~outreach.is_too_far())))
+    deadline = Deadline.after(scenario.time_limit_s)
+    for share in 1, 0.5, 0:
+        left_s = max(deadline.left_s, 0.001) if deadline.limited else None
+        trial = replace(scenario, service_time_s=max(share * window_s, 1.0), time_limit_s=left_s)
+        reach = Reach(trial, area)
+        attempt = _search(trial, area, reach, progress)
+        is_short = _must_serve_all(scenario) or not attempt.coverage.stations or scenario.stations
+        if not (is_short and _unserved(attempt.coverage, "battery")):
+            break
+    _require_service(attempt, area, reach)
+    return area, attempt
+
+
+def _unserved(coverage: Coverage, reason: str) -> tuple[int, ...]:
+    return next((group.terminals for group in coverage.unserved if group.reason == reason), ())
+
+
+def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> None:
+    """Refuse a plan that leaves out more than the user has accepted."""
+    scenario, coverage = attempt.scenario, attempt.coverage
+    reasons = {failure.reason for failure in attempt.failures.values()}
+    if reasons and (scenario.stations or not coverage.stations):
+        raise attempt.refusal()
+    if _must_serve_all(scenario):
+        if "corridor" in reasons:
+            raise attempt.refusal("corridor")
+        if rows := _unserved(coverage, "battery"):
+            raise Outreach(scenario, area, reach).refusal(np.array(rows))
+    if not coverage.stations:
+        causes = "; ".join(group.explanation for group in coverage.unserved)
+        fixes = [fix for reason, fix in _FIXES.items() if _unserved(coverage, reason)]
+        raise MbsplanError(f"no terminal can be served ({causes}); {'; or '.join(fixes[:2])}")

@@ -188,6 +188,8 @@ class Scenario:
 
     endurance_is_given: bool = False
     """Whether the user gave the endurance. If not, placing the stations alone ignores it."""
+    homes_are_from_file: bool = False
+    """Whether a scenario file or an earlier plan gave the homes, which a ``--home`` replaces."""
     service_time_is_max: bool = False
     """In a plan: ``service_time_s`` was asked for as ``max``, which is infinite until planned."""
     source_name: str | None = None

@@ -97,7 +97,7 @@ def test_ways_are_as_short_as_the_full_visibility_graph(seed):
     nodes = np.vstack([ends, shapely.get_coordinates(walls.buffer(0.01, join_style="mitre"))])
     pairs = np.stack(np.broadcast_arrays(nodes[:, None], nodes[None]), axis=2)
     lengths = np.where(shapely.intersects(walls, shapely.linestrings(pairs)), 0, length_m(pairs))
-    _, way = VisibilityGraph(walls).way(ends[0], ends[1:], np.zeros(1))
+    _, way = VisibilityGraph(walls).shortest_track(ends[0], ends[1:], np.zeros(1))
     assert not shapely.LineString(way).intersects(walls)
     assert 0 <= length_m(way) - dijkstra(lengths, indices=0)[1] < 100
 

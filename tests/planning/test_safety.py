@@ -9,7 +9,7 @@ from mbsplan import MbsplanError, make_plan, save_plan
 from mbsplan.files.waypoints import read_waypoints
 from mbsplan.planning.checks.safety import require_safe
 from mbsplan.planning.checks.service_check import service_warnings
-from mbsplan.planning.mission.flight_path import Unjudgeable, trace
+from mbsplan.planning.mission.flight_path import UncheckableMission, trace
 from mbsplan.planning.mission.items import MissionItem
 from mbsplan.planning.mission.swept_volume import segment_distances_m
 
@@ -90,7 +90,7 @@ def test_unsafe_edits_are_refused_by_name(plan, edit, words):
 
 
 def test_a_recall_that_would_cut_across_a_zone_is_refused(plan):
-    """The way out passes south of the zone and the way back north of it."""
+    """The way out passes south of the zone and the return path north of it."""
     south = via(350, -20), via(350, -115), via(550, -115), via(550, -20)
     wide = widened(plan)
     assert require_safe(wide, edited(wide, both_ways(*south)))
@@ -137,7 +137,7 @@ def test_an_unsafe_plan_is_never_written(plan, tmp_path):
 
 
 def test_other_peoples_missions_are_refused_by_name(data):
-    with pytest.raises(Unjudgeable, match="GLOBAL_TERRAIN_ALT"):
+    with pytest.raises(UncheckableMission, match="GLOBAL_TERRAIN_ALT"):
         trace(read_waypoints(data / "mission-files/ap_copter_terrain_mission.txt"))
 
 

@@ -1,4 +1,4 @@
-"""The one safety check. It judges mission items, and knows nothing of how they were routed."""
+"""The one safety check. It checks mission items, and knows nothing of how they were routed."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import shapely
 from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError, counted, listing
 from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
-from mbsplan.planning.mission.flight_path import Path, Unjudgeable, trace
+from mbsplan.planning.mission.flight_path import Path, UncheckableMission, trace
 from mbsplan.planning.mission.items import (
     MAX_FENCE_ITEMS,
     MAX_MISSION_ITEMS,
@@ -24,7 +24,7 @@ from mbsplan.planning.mission.timing import flight_times
 from mbsplan.planning.plan import Aircraft, Check, Plan
 from mbsplan.planning.scenario import FENCE_CLEARANCE_M, TRACKING_ERROR_M
 from mbsplan.planning.site import no_fly
-from mbsplan.planning.site.ground_model import Ground
+from mbsplan.planning.site.ground_model import SLOPE_CLEARANCE_SHARE, Ground
 
 _ON_PAD_M = 1.0
 _ROUNDING_M = 0.03
@@ -47,13 +47,13 @@ def require_safe(plan: Plan, missions: Mapping[int, Mission]) -> tuple[Check, ..
 
 
 def check_missions(plan: Plan, missions: Mapping[int, Mission]) -> tuple[Check, ...]:
-    """Judge each UAV's mission, given by its id, against the plan's limits and the others."""
+    """Check each UAV's mission, given by its id, against the plan's limits and the others."""
     frame = LocalFrame.around([u.pad.lat for u in plan.uavs], [u.pad.lon for u in plan.uavs])
     flights, faults = [], []
     for uav in plan.uavs:
         try:
             flights.append(_follow(uav, missions.get(uav.id, ()), frame))
-        except Unjudgeable as error:
+        except UncheckableMission as error:
             faults.append(f"{uav.mission_file} {error}")
     if faults:
         return (_failed("mission items", faults),)
@@ -76,22 +76,26 @@ def _failed(name: str, faults: list[str]) -> Check:
 
 def _follow(uav: Aircraft, mission: Mission, frame: LocalFrame) -> _Flight:
     if not mission:
-        raise Unjudgeable("is empty; plan again")
+        raise UncheckableMission("is empty; plan again")
     if len(mission) > MAX_MISSION_ITEMS:
-        raise Unjudgeable(f"has {len(mission)} items; small boards hold {MAX_MISSION_ITEMS}")
+        raise UncheckableMission(f"has {len(mission)} items; small boards hold {MAX_MISSION_ITEMS}")
     # Heights count from where the UAV really stands, whatever a ground station put in row 0.
     mission = (replace(mission[0], alt_m=uav.pad.alt_amsl_m or 0.0), *mission[1:])
     path = trace(mission)
     away_m = distance_m(path.lat, path.lon, uav.pad.lat, uav.pad.lon)
     for corner, what in (0, "has its home row"), (-1, "lands"):
         if not away_m[corner] <= _ON_PAD_M:
-            raise Unjudgeable(f"{what} {away_m[corner]:,.0f} m from its pad; move it to {uav.pad}")
+            raise UncheckableMission(
+                f"{what} {away_m[corner]:,.0f} m from its pad; move it to {uav.pad}"
+            )
     if away_m.max() > 2 * MAX_EXTENT_M:
         item = path.item[away_m.argmax()]
-        raise Unjudgeable(f"item {item} lies {away_m.max() / 1e3:,.0f} km from its pad; mend it")
+        raise UncheckableMission(
+            f"item {item} lies {away_m.max() / 1e3:,.0f} km from its pad; fix it"
+        )
     start = return_start(mission)
     if start is None or start < path.item[path.station or 1]:
-        raise Unjudgeable(
+        raise UncheckableMission(
             "has no DO_RETURN_PATH_START after its station, so a recall or failsafe would not "
             "bring it home along its corridor; put one there"
         )
@@ -101,8 +105,8 @@ def _follow(uav: Aircraft, mission: Mission, frame: LocalFrame) -> _Flight:
         if item.command != Command.DO_CHANGE_SPEED and not (
             has_height and (item.lat_e7 or item.lon_e7)
         ):
-            raise Unjudgeable(
-                f"item {number} is on the way back and has a position or height of 0, which "
+            raise UncheckableMission(
+                f"item {number} is on the return path and has a position or height of 0, which "
                 "would mislead a recall; give it its own"
             )
     return _Flight(uav, path, swept_segments(mission, path, frame))
@@ -158,8 +162,8 @@ def _heights(plan: Plan, flights: list[_Flight], frame: LocalFrame) -> Iterator[
             where = _place(frame, places_m[np.isnan(above_all_m).argmax()])
             too_low.append(f"the terrain has no height under {name} at {where}")
             continue
-        # A station's height is set from the ground right beneath it, and a slope may be nearer.
-        clearance_m = np.where(in_transit, above_all_m, np.minimum(height_m, 3 * above_all_m))
+        hovering_m = np.minimum(height_m, above_all_m / SLOPE_CLEARANCE_SHARE)
+        clearance_m = np.where(in_transit, above_all_m, hovering_m)
         low, high = clearance_m.argmin(), height_m.argmax()
         lowest_m, highest_m = min(lowest_m, clearance_m[low]), max(highest_m, height_m[high])
         if clearance_m[low] < floor_m - _ROUNDING_M:

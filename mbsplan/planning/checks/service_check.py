@@ -23,7 +23,7 @@ def service_warnings(plan: Plan, missions: Mapping[int, Mission]) -> tuple[str, 
 
 
 def check_service(plan: Plan, missions: Mapping[int, Mission]) -> Iterator[Check]:
-    """Judge the stations as the items give them, after rounding and on the ellipsoid."""
+    """Check the stations as the items give them, after rounding and on the ellipsoid."""
     paths = [trace(missions[uav.id]) for uav in plan.uavs]
     if idle := [u.name for u, path in zip(plan.uavs, paths, strict=True) if path.station is None]:
         yield Check("coverage", False, f"{listing(idle)} holds no station: no NAV_LOITER_TIME")

@@ -23,7 +23,7 @@ _ABOVE_HOME = (Frame.ABOVE_HOME, 6)  # 6 is the same frame, as the integer messa
 _MOVES = (Command.NAV_WAYPOINT, Command.NAV_LOITER_TIME)
 
 
-class Unjudgeable(MbsplanError):
+class UncheckableMission(MbsplanError):
     """The items do not say where the copter will fly."""
 
 
@@ -58,7 +58,7 @@ class _Corner(NamedTuple):
 
 
 def trace(mission: Mission) -> Path:
-    """Follow a mission. Raises Unjudgeable, naming the item, for what cannot be followed."""
+    """Follow a mission. Raises UncheckableMission, naming the item, for what cannot be followed."""
     _check_items(mission)
     speeds = list(DEFAULT_SPEEDS_M_S)
     corners = [_Corner(mission[0].lat, mission[0].lon, 0.0, 0, 0.0, tuple(speeds))]
@@ -98,22 +98,22 @@ def _next_move(mission: Mission, number: int) -> int:
 def _check_items(mission: Mission) -> None:
     for number, item in enumerate(mission[1:], 1):
         if problem := _problem(item):
-            raise Unjudgeable(f"item {number} ({_name('MAV_CMD', item.command)}) {problem}")
+            raise UncheckableMission(f"item {number} ({_name('MAV_CMD', item.command)}) {problem}")
     flown = [item.command for item in mission[1:] if item.command != Command.DO_CHANGE_SPEED]
     if flown[:1] != [Command.NAV_TAKEOFF]:
-        raise Unjudgeable("never takes off; make item 1 a NAV_TAKEOFF")
+        raise UncheckableMission("never takes off; make item 1 a NAV_TAKEOFF")
     if mission[-1].command != Command.NAV_LAND:
-        raise Unjudgeable("never lands; end it with a NAV_LAND on its pad")
+        raise UncheckableMission("never lands; end it with a NAV_LAND on its pad")
     for command in Command.NAV_TAKEOFF, Command.NAV_LAND, Command.DO_RETURN_PATH_START:
         if flown.count(command) > 1:
-            raise Unjudgeable(f"has more than one {command.name}; keep only one")
+            raise UncheckableMission(f"has more than one {command.name}; keep only one")
 
 
 def _problem(item: MissionItem) -> str | None:
     if item.command == Command.NAV_RETURN_TO_LAUNCH:
         return "flies home at a height that the mission does not fix; use waypoints and NAV_LAND"
     if item.command not in tuple(Command):
-        return "cannot be judged by the safety check; take it out"
+        return "cannot be checked by the safety check; take it out"
     if not np.isfinite([*item.params, item.alt_m]).all():
         return "holds a value that is not a number; give one"
     if item.command == Command.DO_CHANGE_SPEED:
@@ -126,7 +126,7 @@ def _problem(item: MissionItem) -> str | None:
             "check cannot know; give its height relative to home (frame 3)"
         )
     if abs(item.lat) > 90 or abs(item.lon) > 180 or abs(item.alt_m) > 80_000:
-        return "has a position or height that the autopilot cannot store; mend it"
+        return "has a position or height that the autopilot cannot store; fix it"
     if item.command in _MOVES and not 0 <= item.params[0] <= LONGEST_HOLD_S:
         return f"waits {item.params[0]:g} s; the autopilot stores 0 to {LONGEST_HOLD_S:,}"
     return None

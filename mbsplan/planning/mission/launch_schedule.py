@@ -1,66 +1,94 @@
 """Launch times and holds that give one service window, at a time fixed in advance.
 
-Each UAV launches so that it is on station when the window opens, even in the worst wind, and
-holds so long that it is still there when the window closes, even after the quickest flight.
+Each station's first UAV launches so that it is there when the window opens, even in the worst
+wind. Its last holds so long that it is still there when the window closes, even after the
+quickest flight.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mbsplan.errors import MbsplanError, listing
 from mbsplan.planning.mission.flight_path import LONGEST_HOLD_S
+from mbsplan.planning.mission.rota import StationRota
 from mbsplan.planning.mission.timing import Times
 from mbsplan.planning.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """In whole seconds."""
+    """By UAV id, in whole seconds from the first launch."""
 
-    launches_s: dict[str, float]
-    holds_s: dict[str, float]
+    launches_s: dict[int, list[float]]
+    holds_s: dict[int, float]
     window_start_s: float
-    longest_window_s: float
 
 
-def schedule(times: Mapping[str, Times], scenario: Scenario) -> Schedule:
-    """Raises MbsplanError, with the shortfall and what would help, if there is no window."""
-    latest_s = {name: math.ceil(t.latest_arrival_s) for name, t in times.items()}
-    waits_s = {name: latest_s[name] - math.floor(t.earliest_arrival_s) for name, t in times.items()}
-    spare_s = {
-        name: math.floor(scenario.usable_endurance_s - t.longest_flight_s) - waits_s[name]
-        for name, t in times.items()
+def schedule(rotas: Mapping[tuple[int, ...], StationRota]) -> Schedule:
+    """Put the stations on one clock. Each key holds the ids of a station's UAVs."""
+    start_s = -min(own_s[0] for rota in rotas.values() for own_s in rota.launches_s)
+    launches_s, holds_s = {}, {}
+    for ids, rota in rotas.items():
+        for uav_id, own_s, hold_s in zip(ids, rota.launches_s, rota.holds_s, strict=True):
+            launches_s[uav_id] = [float(start_s + launch_s) for launch_s in own_s]
+            holds_s[uav_id] = float(hold_s)
+    return Schedule(launches_s, holds_s, float(start_s))
+
+
+def longest_window_s(times: Sequence[Times], scenario: Scenario) -> float:
+    """The longest that all these UAVs can serve on one battery, and with one stored hold."""
+    storable_s = LONGEST_HOLD_S - max(t.arrival_spread_s for t in times)
+    return float(min(*(t.longest_window_s(scenario) for t in times), storable_s))
+
+
+def battery_fixes(short_s: float, scenario: Scenario) -> list[str]:
+    """The flags that make up for a window that is this much too short."""
+    enough_s = (scenario.usable_endurance_s + short_s) / (1 - scenario.reserve_percent / 100)
+    left_s = math.floor(math.ceil(scenario.service_time_s) - short_s)
+    fixes = [f"--endurance {math.ceil(enough_s / 60)}min"]
+    if left_s > 0 and not scenario.relief:
+        fixes += [f"--service-time {left_s}s", "--relief"]
+    return fixes
+
+
+def no_window(
+    times: Mapping[str, Times], needed_s: Mapping[str, float], scenario: Scenario
+) -> MbsplanError:
+    """The refusal for UAVs, given by name, whose routes leave too short a window."""
+    lacks_s = {
+        name: round(needed_s[name]) - t.longest_window_s(scenario) for name, t in times.items()
     }
-    service_s, start_s = math.ceil(scenario.service_time_s), max(latest_s.values())
-    storable_s = LONGEST_HOLD_S - max(waits_s.values())
-    if min(spare_s.values()) < service_s:
-        raise _shortfall({name: service_s - s for name, s in spare_s.items()}, service_s, scenario)
-    if storable_s < service_s:
-        raise MbsplanError(
+    short = sorted((name for name in lacks_s if lacks_s[name] > 0), key=lambda n: -lacks_s[n])
+    if not short:
+        return MbsplanError(
             f"the autopilot stores holds of up to {LONGEST_HOLD_S:,} s, which leaves a window of "
-            f"{max(storable_s, 0):,} s; lower --service-time or --wind"
+            f"{max(longest_window_s(list(times.values()), scenario), 0):,.0f} s; lower "
+            "--service-time or --wind, or use --relief"
         )
-    return Schedule(
-        {name: float(start_s - arrival_s) for name, arrival_s in latest_s.items()},
-        {name: float(service_s + wait_s) for name, wait_s in waits_s.items()},
-        float(start_s),
-        float(min(*spare_s.values(), storable_s)),
+    fixes = battery_fixes(lacks_s[short[0]], scenario)
+    fixes += ["a --home nearer their stations"] + ["less --wind"] * (scenario.wind_m_s > 0)
+    return MbsplanError(
+        f"no service window of {math.ceil(scenario.service_time_s):,} s fits {battery(scenario)}: "
+        f"{listing([f'{name} is {lacks_s[name]:,} s short' for name in short], 5)}. "
+        f"What would help: {', '.join(fixes[:-1])} or {fixes[-1]}"
     )
 
 
-def _shortfall(lacks_s: Mapping[str, int], service_s: int, scenario: Scenario) -> MbsplanError:
-    short = sorted((name for name in lacks_s if lacks_s[name] > 0), key=lambda n: -lacks_s[n])
-    worst_s = lacks_s[short[0]]
-    enough_s = (scenario.usable_endurance_s + worst_s) / (1 - scenario.reserve_percent / 100)
-    mends = [f"--endurance {math.ceil(enough_s / 60)}min"]
-    mends += [f"--service-time {service_s - worst_s}s"] * (service_s > worst_s)
-    mends += ["a --home nearer their stations"] + ["less --wind"] * (scenario.wind_m_s > 0)
+def no_window_at_the_site(short_s: float, scenario: Scenario) -> MbsplanError:
+    """The refusal where not even a station right above the pad can be held."""
+    fixes = " or ".join(battery_fixes(short_s + 1, scenario))
+    wanted = "relief" if scenario.relief else f"service window of {scenario.service_time_s:,.0f} s"
     return MbsplanError(
-        f"no service window of {service_s:,} s fits an endurance of {scenario.endurance_s / 60:g} "
-        f"min with {scenario.reserve_percent:g}% reserve in {scenario.wind_m_s:g} m/s of wind: "
-        f"{listing([f'{name} is {lacks_s[name]:,} s short' for name in short], 5)}. "
-        f"What would help: {', '.join(mends[:-1])} or {mends[-1]}"
+        f"no {wanted} fits {battery(scenario)}, even right above the launch site. A station there "
+        f"needs {fixes}, and one farther out needs more"
+    )
+
+
+def battery(scenario: Scenario) -> str:
+    return (
+        f"an endurance of {scenario.endurance_s / 60:g} min with {scenario.reserve_percent:g}% "
+        f"reserve in {scenario.wind_m_s:g} m/s of wind"
     )

@@ -31,7 +31,7 @@ def swept_segments(mission: Mission, path: Path, frame: LocalFrame) -> Floats:
         back = np.column_stack([flat, [mission[0].alt_m + item.alt_m for item in stored]])
         parts.append(_early_returns(legs[path.item[1:] < start], back))
     segments = np.concatenate(parts)
-    # The way back repeats the way out.
+    # The return path repeats the way out.
     backwards = (segments[:, 0] - segments[:, 1]) @ [1e6, 1e3, 1] > 0
     segments[backwards] = segments[backwards, ::-1]
     return np.unique(segments, axis=0)

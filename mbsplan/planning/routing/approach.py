@@ -1,103 +1,111 @@
-"""How each UAV could reach its station if it flew alone: round no-fly zones and cliffs."""
+"""How each UAV could reach its hover point if it flew alone: round no-fly zones and cliffs."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from mbsplan.arrays import Floats
-from mbsplan.errors import MbsplanError
+from mbsplan.planning.mission.rota import least_window_s
 from mbsplan.planning.plan import Coverage, uav_name
-from mbsplan.planning.routing.height_profile import HeightEnvelope, too_steep
+from mbsplan.planning.routing.height_profile import HeightEnvelope
 from mbsplan.planning.routing.pad_choice import offer_pads
-from mbsplan.planning.routing.reserved_airspace import as_shape
+from mbsplan.planning.routing.terrain_tracks import TerrainTracks
 from mbsplan.planning.routing.visibility_graph import VisibilityGraph, length_m
 from mbsplan.planning.scenario import Scenario
-from mbsplan.planning.site.no_fly import polygons
 from mbsplan.planning.site.operating_area import OperatingArea
+from mbsplan.planning.site.reach import Reach
 
 _DOGLEGS = 100
-_ROUNDS, _MOST_CORNERS = 12, 3000
+"""Random bends tried at once for a UAV that keeps failing. Only tuned."""
+
+
+class NoRoute(NamedTuple):
+    """Why an aircraft cannot hold its station: a reason as in ``Unserved``, and the refusal."""
+
+    reason: str
+    message: str
 
 
 class Approaches:
-    """Raises MbsplanError, naming the place, if a station cannot be reached at all."""
+    """UAVs are numbered as ``coverage.hover_points``. ``blocked`` says why some have no track."""
 
-    def __init__(self, scenario: Scenario, region: OperatingArea, coverage: Coverage) -> None:
-        self._scenario, self._region = scenario, region
-        self._names = [uav_name(station.uav_id) for station in coverage.stations]
-        lat, lon = np.array([(station.lat, station.lon) for station in coverage.stations]).T
-        heights_m = region.ground.height_amsl_m(lat, lon) + scenario.altitude_m
-        self.stations_m = np.column_stack([region.frame.to_local(lat, lon), heights_m])
-        self.maze = VisibilityGraph(shapely.Polygon() if region.barred is None else region.barred)
-        self.pads = offer_pads(scenario, region, coverage, self.stations_m[:, :2], self.maze)
-        self.ways_m = []
-        for uav, name in enumerate(self._names):
-            if (way_m := self._way(uav)) is None:
-                raise MbsplanError(
-                    f"no-fly zones cut {name}'s station at {lat[uav]:.5f},{lon[uav]:.5f} off from "
-                    "every pad that is left; add a launch site or pads on that side"
-                )
-            self.ways_m.append(way_m)
-        if not region.ground.is_flat:
-            self._avoid_cliffs()
+    def __init__(
+        self, scenario: Scenario, area: OperatingArea, coverage: Coverage, reach: Reach
+    ) -> None:
+        self._scenario, self._area = scenario, area
+        points = coverage.hover_points
+        self.ids = [point.uav_id for point in points]
+        counts = {p.uav_id: len(s.hover_points) for s in coverage.stations for p in s.hover_points}
+        self.windows_s = [least_window_s(scenario, counts[uav_id]) for uav_id in self.ids]
+        """How long each must be able to serve."""
+        lat, lon = np.array([(point.lat, point.lon) for point in points]).T
+        heights_m = area.ground.height_amsl_m(lat, lon) + scenario.altitude_m
+        self.stations_m = np.column_stack([area.frame.to_local(lat, lon), heights_m])
+        self.graph = VisibilityGraph(shapely.Polygon() if area.barred is None else area.barred)
+        self.pads = offer_pads(scenario, area, self.ids, self.stations_m[:, :2], self.graph)
+        self.over_terrain: TerrainTracks | None = None
+        if scenario.terrain is not None and reach.flights is not None:
+            self.over_terrain = TerrainTracks(reach.flights.grid, self.graph, scenario.clearance_m)
+        self.tracks_m: dict[int, Floats] = {}
+        self.blocked: dict[int, NoRoute] = {}
+        for uav in range(len(points)):
+            self._find_track(uav)
 
-    def _way(self, uav: int) -> Floats | None:
-        choices = self.pads.choices[uav]
-        places_m, costs_m = self.pads.places_m[choices], 2 * self.pads.costs_m[choices]
-        found = self.maze.way(self.stations_m[uav, :2], places_m, costs_m)
-        return found[1] if found else None
-
-    def _avoid_cliffs(self) -> None:
-        """Wall off the steep ground that a way meets, and look again, until all ways are open."""
-        tubes = [HeightEnvelope.along(way_m, self._scenario, self._region) for way_m in self.ways_m]
-        for name, tube in zip(self._names, tubes, strict=True):
-            if np.isnan(tube.low_m).any():
-                place = self._region.position(tube.places_m[np.isnan(tube.low_m).argmax()])
-                raise self._region.ground.missing(f"under {name}'s path at {place}")
-        blocked = first = {uav: tube for uav, tube in enumerate(tubes) if not tube.is_open}
-        if not blocked:
-            return
-        steep = np.array(polygons(too_steep(np.vstack(self.ways_m), self._scenario, self._region)))
-        for _ in range(_ROUNDS):
-            ways = shapely.GeometryCollection([as_shape(self.ways_m[uav]) for uav in blocked])
-            met = steep[shapely.intersects(steep, ways)]
-            self.maze = VisibilityGraph(shapely.union_all([self.maze.walls, *met]))
-            for uav in blocked:
-                pads_m = self.pads.places_m[self.pads.choices[uav]]
-                if not self.maze.reachable(self.stations_m[uav, :2], pads_m).any():
-                    raise self._cliff(uav, first[uav])
-            if shapely.get_num_coordinates(self.maze.walls) > _MOST_CORNERS:
-                break
-            for uav in blocked:
-                if (way_m := self._way(uav)) is not None:
-                    self.ways_m[uav] = way_m
-                    tubes[uav] = HeightEnvelope.along(way_m, self._scenario, self._region)
-            if not (blocked := {uav: tubes[uav] for uav in blocked if not tubes[uav].is_open}):
-                return
-        raise self._cliff(min(blocked), first[min(blocked)])
-
-    def _cliff(self, uav: int, tube: HeightEnvelope) -> MbsplanError:
-        scenario, worst = self._scenario, int((tube.low_m - tube.high_m).argmax())
-        needed_m = scenario.ceiling_agl_m + tube.low_m[worst] - tube.high_m[worst]
-        return MbsplanError(
-            f"{self._names[uav]} cannot stay between {scenario.floor_agl_m:g} m and "
-            f"{scenario.ceiling_agl_m:g} m above the ground at "
-            f"{self._region.position(tube.places_m[worst])}, which is too steep, and found no way "
-            f"round; launch from its side, or raise --ceiling to {needed_m + 1:,.0f} m or more"
+    def _find_track(self, uav: int) -> None:
+        name, station_m, choices = (
+            uav_name(self.ids[uav]),
+            self.stations_m[uav, :2],
+            self.pads.choices[uav],
         )
+        places_m, costs_m = self.pads.places_m[choices], 2 * self.pads.costs_m[choices]
+        found = self.graph.shortest_track(station_m, places_m, costs_m)
+        if found is None:
+            self.blocked[uav] = NoRoute(
+                "no-fly",
+                f"no-fly zones cut {name}'s station at {self._area.position(station_m)} off from "
+                "every pad that is left; add a launch site or pads on that side",
+            )
+            return
+        self.tracks_m[uav] = found[1]
+        if self._area.ground.is_flat:
+            return
+        envelope = HeightEnvelope.along(found[1], self._scenario, self._area)
+        if envelope.is_open:
+            return
+        track_m = self.terrain_track_m(uav)
+        if track_m is None or not HeightEnvelope.along(track_m, self._scenario, self._area).is_open:
+            del self.tracks_m[uav]
+            self.blocked[uav] = NoRoute(
+                "steep", envelope.why_closed(name, self._scenario, self._area)
+            )
+        else:
+            self.tracks_m[uav] = track_m
+
+    def terrain_track_m(self, uav: int, others_m: list[Floats] | None = None) -> Floats | None:
+        """A track that avoids steep ground and climbs, and where it can, these other tracks."""
+        if self.over_terrain is None:
+            return None
+        pads_m = self.pads.places_m[self.pads.choices[uav]]
+        return self.over_terrain.find(pads_m, self.stations_m[uav, :2], others_m or [])
+
+    def pad_of(self, uav: int, track_m: Floats) -> int:
+        choices = self.pads.choices[uav]
+        return int(choices[np.hypot(*(self.pads.places_m[choices] - track_m[0]).T).argmin()])
 
     def lengths_m(self, uav: int) -> Floats:
-        """From each of a UAV's pads, roughly how long its shortest way is."""
-        rest_m = self.ways_m[uav][1:]
+        """From each of a UAV's pads, roughly how long its shortest track is."""
+        rest_m = self.tracks_m[uav][1:]
         pads_m = self.pads.places_m[self.pads.choices[uav]]
         return np.asarray(np.hypot(*(pads_m - rest_m[0]).T) + length_m(rest_m))
 
-    def plain_ways(
+    def direct_tracks(
         self, uav: int, rng: np.random.Generator | None = None, doglegs: bool = False
     ) -> tuple[list[int], list[Floats]]:
-        """Pads, and a way from each that takes no notice of other UAVs."""
-        choices, own_m = self.pads.choices[uav], self.ways_m[uav]
+        """Pads, and a track from each that takes no notice of other UAVs."""
+        choices, own_m = self.pads.choices[uav], self.tracks_m[uav]
         starts_m = self.pads.places_m[choices]
         batches = [(choices, starts_m[:, None], own_m[1:])]
         if len(own_m) > 2:
@@ -107,11 +115,11 @@ class Approaches:
             near_m = np.where(rng.random((_DOGLEGS, 1)) < 0.5, starts_m[picks], own_m[1])
             bends_m = near_m + rng.normal(0, 3 * self._scenario.pad_spacing_m, (_DOGLEGS, 2))
             batches.append((choices[picks], np.stack([starts_m[picks], bends_m], 1), own_m[1:]))
-        pads = [int(choices[np.hypot(*(starts_m - own_m[0]).T).argmin()])]
-        ways = [own_m]
+        pads = [self.pad_of(uav, own_m)]
+        tracks = [own_m]
         for batch, heads_m, rest_m in batches:
             whole_m = np.concatenate([heads_m, np.tile(rest_m, (len(batch), 1, 1))], axis=1)
-            allowed = self.maze.allows(whole_m)
+            allowed = self.graph.allows(whole_m)
             pads += batch[allowed].tolist()
-            ways += list(whole_m[allowed])
-        return pads, ways
+            tracks += list(whole_m[allowed])
+        return pads, tracks

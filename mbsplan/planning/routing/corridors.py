@@ -1,7 +1,7 @@
 """A corridor for each UAV that no other comes near, whatever the wind or the order of launch.
 
 The farthest station is routed first. It gets a straight line if some pad and layer allow one,
-and otherwise the shortest way round what is in a layer. If there is none, it takes the corridor
+and otherwise the shortest track round what is in a layer. If there is none, it takes the corridor
 that displaces the fewest others, and those are routed again.
 """
 
@@ -9,20 +9,21 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import shapely
 
 from mbsplan.arrays import Bools, Floats
-from mbsplan.errors import MbsplanError
+from mbsplan.planning.mission.timing import round_trip_times
 from mbsplan.planning.plan import Coverage, uav_name
-from mbsplan.planning.routing.approach import Approaches
+from mbsplan.planning.routing.approach import Approaches, NoRoute
 from mbsplan.planning.routing.height_profile import HeightEnvelope
 from mbsplan.planning.routing.pad_choice import Pads
 from mbsplan.planning.routing.reserved_airspace import (
     FIXED,
-    WISHED,
+    RESERVED,
     Route,
     Traffic,
     as_shape,
@@ -31,43 +32,69 @@ from mbsplan.planning.routing.reserved_airspace import (
 from mbsplan.planning.routing.visibility_graph import CORNER_COST_M, VisibilityGraph, length_m
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
+from mbsplan.planning.site.reach import Reach
 from mbsplan.progress import Progress
 
 _LAYER_COST_M = 25.0
 """A pad this much farther out is as good as the next layer."""
 _LENGTH_SHARE = 0.5
+"""A metre more to fly weighs this much against a pad a metre farther out. Only tuned."""
+_CLIMB_COST = 9.0
+"""A metre above the station is climbed and descended twice, as slow as this many metres out."""
 _DETOUR = 0.04
-"""The detour accepted at first. It grows each time that a UAV finds no way."""
+"""The detour accepted at first. It grows each time that a UAV finds no track."""
 _TERRAIN_LAYER_SLACK_M = 5.0
+"""Between layers over uneven ground, so that straight legs fit without a stop at every bump."""
 _MOST_LAYERS = 12
+"""More would only slow the search, since the farther ones cost minutes of climbing."""
 _PROFILES_TRIED = 8
+"""Height profiles worked out for one UAV at a time. They are the slow part over terrain."""
+_MOST_DEAD_ENDS = 4
+"""Times that the terrain may leave a UAV no room, even with others moved, before it is given up."""
+_TERRAIN_TRIES = (0, 1, 3)
+"""After how many failures a UAV gets a search of the whole grid, which is slow."""
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """By UAV id."""
+
+    pads: Pads
+    routes: dict[int, Route]
+    unrouted: dict[int, NoRoute]
+    """Why the others have none, the hardest case first."""
 
 
 def route_fleet(
-    scenario: Scenario, region: OperatingArea, coverage: Coverage, progress: Progress
-) -> tuple[Pads, list[Route]]:
-    """A route for each station. Raises MbsplanError, naming the station, if one has none."""
-    ids = np.array([station.uav_id for station in coverage.stations])
+    scenario: Scenario, area: OperatingArea, coverage: Coverage, reach: Reach, progress: Progress
+) -> Routing:
+    """A route to each hover point that has one."""
     while True:
-        approaches = Approaches(scenario, region, coverage)
-        router = _Router(scenario, region, approaches)
-        bound = {earlier.id for earlier in scenario.previous} & set(ids.tolist())
-        waiting = router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), progress)
-        if not waiting:
-            return approaches.pads, [router.routes[uav] for uav in range(len(ids))]
-        if not bound:
+        approaches = Approaches(scenario, area, coverage, reach)
+        router, ids = _Router(scenario, area, approaches), np.array(approaches.ids)
+        bound = {earlier.id for earlier in scenario.previous} & set(approaches.ids)
+        router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), progress)
+        missing = [uav for uav in range(len(ids)) if uav not in router.routes]
+        if not missing or not bound:
             break
         # Earlier pads are in the way. Let the UAVs that had most trouble take others.
-        troubled = bound & set(ids[router.setbacks >= router.setbacks.max() / 3].tolist()) or bound
-        kept = tuple(earlier for earlier in scenario.previous if earlier.id not in troubled)
+        troubled = {*ids[missing], *ids[router.failures > router.failures.max() / 3]}
+        freed = bound & troubled or bound
+        kept = tuple(earlier for earlier in scenario.previous if earlier.id not in freed)
         scenario = replace(scenario, previous=kept)
-    worst = max(waiting, key=lambda uav: router.setbacks[uav])
-    mends = "space the pads wider or add some" if scenario.pads else "add a --home"
-    raise MbsplanError(
-        f"found no corridor {scenario.gap_m:g} m clear of the others to {uav_name(ids[worst])}'s "
-        f"station at {region.position(approaches.stations_m[worst, :2])}; {mends}, lower "
-        "--separation or --floor, or raise --ceiling"
-    )
+    fixes = "space the pads wider or add some" if scenario.pads else "add a --home"
+    unrouted = {
+        approaches.ids[uav]: approaches.blocked.get(uav)
+        or NoRoute(
+            "corridor",
+            f"found no corridor {scenario.gap_m:g} m clear of the others to {uav_name(ids[uav])}'s "
+            f"station at {area.position(approaches.stations_m[uav, :2])}; {fixes}, lower "
+            "--separation or --floor, or raise --ceiling",
+        )
+        for uav in sorted(missing, key=lambda uav: -router.failures[uav])
+    }
+    routes = {approaches.ids[uav]: route for uav, route in sorted(router.routes.items())}
+    return Routing(approaches.pads, routes, unrouted)
 
 
 def _layers_m(scenario: Scenario, flat: bool, uavs: int) -> Floats:
@@ -85,72 +112,111 @@ def _layers_m(scenario: Scenario, flat: bool, uavs: int) -> Floats:
 
 
 class _Router:
-    def __init__(self, scenario: Scenario, region: OperatingArea, approaches: Approaches) -> None:
-        self._scenario, self._region, self._approaches = scenario, region, approaches
+    def __init__(self, scenario: Scenario, area: OperatingArea, approaches: Approaches) -> None:
+        self._scenario, self._area, self._approaches = scenario, area, approaches
         self._pads, self._stations_m = approaches.pads, approaches.stations_m
         self._count = len(self._stations_m)
-        self._layers_m = _layers_m(scenario, region.ground.is_flat, self._count)
+        self._layers_m = _layers_m(scenario, area.ground.is_flat, self._count)
         self._layer_costs_m = _LAYER_COST_M * np.arange(len(self._layers_m))
         self._clearance_m = scenario.clearance_m
         self._rng = np.random.default_rng(scenario.seed)
         self._points = shapely.points(self._stations_m[:, :2])
         self._shapes: dict[int, list[object]] = {}
         self.routes: dict[int, Route] = {}
-        self.setbacks = np.zeros(self._count)
+        self.failures = np.zeros(self._count)
+        self._dead_ends = np.zeros(self._count)
 
-    def route_all(self, most_setbacks: int, progress: Progress) -> list[int]:
-        """Gives the UAVs that are left without a route."""
-        lengths_m = np.array([length_m(way) for way in self._approaches.ways_m])
-        waiting = deque(np.argsort(-lengths_m, kind="stable").tolist())
-        while waiting and self.setbacks.sum() < most_setbacks:
+    def route_all(self, most_failures: int, progress: Progress) -> None:
+        lengths_m = {uav: length_m(track) for uav, track in self._approaches.tracks_m.items()}
+        waiting = deque(sorted(lengths_m, key=lambda uav: -lengths_m[uav]))
+        while waiting:
             progress(f"corridors: routing UAV {len(self.routes) + 1} of {self._count}")
-            if not self._fit(uav := waiting.popleft()):
+            uav = waiting.popleft()
+            may_displace = self.failures.sum() < most_failures
+            if not self._fit(uav) and may_displace and self._dead_ends[uav] < _MOST_DEAD_ENDS:
                 waiting.extend(self._displace(uav))
-        return list(waiting)
+            if uav in self.routes and self._spare_s(uav, self.routes[uav]) < 0:
+                self._hurry(uav)
+
+    def _spare_s(self, uav: int, route: Route) -> float:
+        window_s = round_trip_times(route.path_m, self._scenario).longest_window_s(self._scenario)
+        return window_s - self._approaches.windows_s[uav]
+
+    def _hurry(self, uav: int) -> None:
+        """The battery does not last on this UAV's route. Take the quickest that is free."""
+        best = self.routes.pop(uav)
+        pads, tracks = self._approaches.direct_tracks(uav)
+        if (track_m := self._approaches.terrain_track_m(uav)) is not None:
+            pads, tracks = [*pads, self._approaches.pad_of(uav, track_m)], [*tracks, track_m]
+        blocked = self._clashes(self._traffic(uav), tracks)
+        blocked = blocked[..., FIXED] | blocked[..., :RESERVED].any(axis=2)
+        above_m = np.maximum(self._layers_m - self._scenario.altitude_m, 0)
+        costs_m = _flown_m(tracks)[:, None] + _CLIMB_COST * above_m + self._layer_costs_m / 100
+        costs_m = np.where(blocked, np.inf, costs_m)
+        options = list(_cheapest(costs_m))
+        if track_m is not None:  # It is longer, but may climb so much less that it is quicker.
+            options += [(-1, layer) for _, layer in islice(_cheapest(costs_m[-1:]), 2)]
+        for track, layer in options:
+            route = self._route(uav, pads[track], tracks[track], self._layers_m[layer], quick=True)
+            if route and self._spare_s(uav, route) > self._spare_s(uav, best):
+                best = route
+        self._keep(uav, best)
 
     def _fit(self, uav: int) -> bool:
         """Give a UAV a route that disturbs nobody, if there is one."""
         traffic = self._traffic(uav)
-        pads, ways = self._approaches.plain_ways(uav)
-        clashes = self._clashes(traffic, ways)
-        costs_m = self._costs_m(pads, ways)
-        for wishes in True, False:
-            blocked = clashes[..., FIXED] | clashes[..., :WISHED].any(axis=2)
-            blocked |= clashes[..., WISHED] & wishes
-            for way, layer in _cheapest(np.where(blocked, np.inf, costs_m)):
-                if self._take(uav, pads[way], ways[way], self._layers_m[layer]):
+        pads, tracks = self._approaches.direct_tracks(uav)
+        clashes = self._clashes(traffic, tracks)
+        costs_m = self._costs_m(pads, tracks)
+        for keep_reserved in True, False:
+            blocked = clashes[..., FIXED] | clashes[..., :RESERVED].any(axis=2)
+            blocked |= clashes[..., RESERVED] & keep_reserved
+            for track, layer in _cheapest(np.where(blocked, np.inf, costs_m)):
+                if self._take(uav, pads[track], tracks[track], self._layers_m[layer]):
                     return True
-            for pad, way_m, layer_m in self._detours(uav, traffic, wishes):
-                if self._take(uav, pad, way_m, layer_m):
+            for pad, track_m, layer_m in self._detours(uav, traffic, keep_reserved):
+                if self._take(uav, pad, track_m, layer_m):
                     return True
-        return False
+        return self.failures[uav] in _TERRAIN_TRIES and self._fit_over_terrain(uav, traffic)
+
+    def _fit_over_terrain(self, uav: int, traffic: Traffic) -> bool:
+        """Where steep ground leaves room for one layer only, a track beside the others may fit."""
+        others_m = [route.track_m for route in self.routes.values()]
+        others_m += [at_m[None, :2] for other, at_m in enumerate(self._stations_m) if other != uav]
+        if (track_m := self._approaches.terrain_track_m(uav, others_m)) is None:
+            return False
+        clashes = self._clashes(traffic, [track_m])[0]
+        free = ~(clashes[:, FIXED] | clashes[:, :RESERVED].any(axis=1))
+        pad = self._approaches.pad_of(uav, track_m)
+        return any(self._take(uav, pad, track_m, layer_m) for layer_m in self._layers_m[free])
 
     def _displace(self, uav: int) -> list[int]:
         """Take the route that troubles others least. Gives the UAVs left without one."""
-        self.setbacks[uav] += 1
-        pads, ways = self._approaches.plain_ways(uav, self._rng, self.setbacks[uav] > 2)
-        clashes = self._clashes(self._traffic(uav), ways)
-        trouble = clashes[..., :WISHED] @ (1 + self.setbacks) + clashes[..., WISHED] / 2
+        self.failures[uav] += 1
+        pads, tracks = self._approaches.direct_tracks(uav, self._rng, self.failures[uav] > 2)
+        clashes = self._clashes(self._traffic(uav), tracks)
+        trouble = clashes[..., :RESERVED] @ (1 + self.failures) + clashes[..., RESERVED] / 2
         trouble = trouble * self._rng.uniform(1, 1.5, trouble.shape)
-        trouble += self._costs_m(pads, ways) / 1000
-        for way, layer in _cheapest(np.where(clashes[..., FIXED], np.inf, trouble)):
-            victims = np.flatnonzero(clashes[way, layer, :WISHED]).tolist()
-            displaced = {victim: self.routes.pop(victim) for victim in victims}
-            if self._take(uav, pads[way], ways[way], self._layers_m[layer]):
+        trouble += self._costs_m(pads, tracks) / 1000
+        for track, layer in _cheapest(np.where(clashes[..., FIXED], np.inf, trouble)):
+            blockers = np.flatnonzero(clashes[track, layer, :RESERVED]).tolist()
+            displaced = {blocker: self.routes.pop(blocker) for blocker in blockers}
+            if self._take(uav, pads[track], tracks[track], self._layers_m[layer]):
                 return list(displaced)
             self.routes |= displaced
         # The layers were free, yet over the true ground the neighbours leave no room.
+        self._dead_ends[uav] += not self._area.ground.is_flat
         near = [k for k in self.routes if clashes[..., k].any()]
-        victims = self._rng.permutation(near)[:3].tolist()
-        for victim in victims:
-            del self.routes[victim]
-        return [uav, *victims]
+        blockers = self._rng.permutation(near)[:3].tolist()
+        for blocker in blockers:
+            del self.routes[blocker]
+        return [uav, *blockers]
 
-    def _clashes(self, traffic: Traffic, ways: list[Floats]) -> Bools:
-        return traffic.conflicts(ways, self._layers_m, self._scenario.altitude_m, self._count)
+    def _clashes(self, traffic: Traffic, tracks: list[Floats]) -> Bools:
+        return traffic.conflicts(tracks, self._layers_m, self._scenario.altitude_m, self._count)
 
-    def _costs_m(self, pads: list[int], ways: list[Floats]) -> Floats:
-        flown_m = np.array([length_m(way) + CORNER_COST_M * (len(way) - 2) for way in ways])
+    def _costs_m(self, pads: list[int], tracks: list[Floats]) -> Floats:
+        flown_m = _flown_m(tracks)
         costs_m = self._pads.costs_m[pads] + _LENGTH_SHARE * (flown_m - flown_m.min())
         return np.asarray(costs_m[:, None] + self._layer_costs_m)
 
@@ -162,64 +228,74 @@ class _Router:
                 continue
             pieces.append((point, altitude_m, altitude_m, FIXED))
             if route := self.routes.get(other):
-                (pad, way), layer_m = self._shapes[other], route.layer_m
+                (pad, track), layer_m = self._shapes[other], route.layer_m
                 pieces.append((pad, -np.inf, layer_m, other))
-                pieces.append((way, layer_m, layer_m, other))
+                pieces.append((track, layer_m, layer_m, other))
                 pieces.append((point, min(layer_m, altitude_m), max(layer_m, altitude_m), other))
                 continue
-            pieces.append((point, lowest_m, altitude_m, WISHED))
+            pieces.append((point, lowest_m, altitude_m, RESERVED))
             if len(choices := self._pads.choices[other]) == 1:
                 pad = shapely.Point(self._pads.places_m[choices[0]])
-                pieces.append((pad, -np.inf, lowest_m, WISHED))
+                pieces.append((pad, -np.inf, lowest_m, RESERVED))
         table = np.array(pieces, object).reshape(-1, 4).T
         lows_m, highs_m = table[1:3].astype(float)
         return Traffic(table[0], lows_m, highs_m, table[3].astype(np.int64), self._clearance_m)
 
     def _detours(
-        self, uav: int, traffic: Traffic, wishes: bool
+        self, uav: int, traffic: Traffic, keep_reserved: bool
     ) -> Iterator[tuple[int, Floats, float]]:
-        """For each layer that has one, a way round what is in it."""
+        """For each layer that has one, a track round what is in it."""
         station_m, choices = self._stations_m[uav, :2], self._pads.choices[uav]
         places_m = self._pads.places_m[choices]
         plain_m = self._approaches.lengths_m(uav)
-        owners = [*range(self._count), FIXED, *[WISHED] * wishes]
+        owners = [*range(self._count), FIXED, *[RESERVED] * keep_reserved]
         heights_m = self._layers_m, self._scenario.altitude_m
         clashes = traffic.column_conflicts(places_m, station_m, *heights_m, self._count)
         open_pads = ~np.asarray(clashes[..., owners].any(axis=2))
-        allowed = 1 + _DETOUR * (1 + self.setbacks[uav]) ** 2
-        slack_m = 10 * self.setbacks[uav] ** 2
+        allowed = 1 + _DETOUR * (1 + self.failures[uav]) ** 2
+        slack_m = 10 * self.failures[uav] ** 2
         for layer, layer_m in enumerate(self._layers_m):
             usable = np.flatnonzero(open_pads[:, layer])
             if not len(usable):
                 continue
             walls = shapely.union_all(
-                [self._approaches.maze.walls, *traffic.walls(layer_m, wishes)]
+                [self._approaches.graph.walls, *traffic.walls(layer_m, keep_reserved)]
             )
             costs_m = self._pads.costs_m[choices[usable]] / _LENGTH_SHARE
             most_m = (allowed * plain_m[usable] + costs_m).max() + slack_m
-            if found := VisibilityGraph(walls).way(station_m, places_m[usable], costs_m, most_m):
-                pad, way_m = usable[found[0]], found[1]
-                short = length_m(way_m) <= allowed * plain_m[pad] + slack_m
-                if short and not self._clashes(traffic, [way_m])[0, layer, owners].any():
-                    yield int(choices[pad]), way_m, float(layer_m)
+            if found := VisibilityGraph(walls).shortest_track(
+                station_m, places_m[usable], costs_m, most_m
+            ):
+                pad, track_m = usable[found[0]], found[1]
+                short = length_m(track_m) <= allowed * plain_m[pad] + slack_m
+                if short and not self._clashes(traffic, [track_m])[0, layer, owners].any():
+                    yield int(choices[pad]), track_m, float(layer_m)
 
-    def _take(self, uav: int, pad: int, way_m: Floats, layer_m: float) -> bool:
-        station_m, ground = self._stations_m[uav], self._region.ground
-        pad_m = ground.height_amsl_m(*self._region.frame.to_wgs84(way_m[0]))[0]
-        if ground.is_flat:
-            transit_m: Floats | None = np.column_stack(
-                [way_m, np.full(len(way_m), pad_m + layer_m)]
-            )
-        else:
-            transit_m = self._profile(uav, way_m, layer_m)
+    def _take(self, uav: int, pad: int, track_m: Floats, layer_m: float) -> bool:
+        if route := self._route(uav, pad, track_m, layer_m):
+            self._keep(uav, route)
+        return route is not None
+
+    def _keep(self, uav: int, route: Route) -> None:
+        self.routes[uav] = route
+        self._shapes[uav] = [shapely.Point(route.track_m[0]), as_shape(route.track_m)]
+
+    def _route(
+        self, uav: int, pad: int, track_m: Floats, layer_m: float, quick: bool = False
+    ) -> Route | None:
+        ground = self._area.ground
+        pad_m = ground.height_amsl_m(*self._area.frame.to_wgs84(track_m[0]))[0]
+        transit_m: Floats | None = np.column_stack(
+            [track_m, np.full(len(track_m), pad_m + layer_m)]
+        )
+        if not ground.is_flat:
+            transit_m = self._profile(uav, track_m, layer_m, quick)
         if transit_m is None:
-            return False
-        path_m = np.vstack([[*way_m[0], pad_m], transit_m, station_m])
-        self.routes[uav] = Route(int(pad), float(layer_m), way_m, path_m)
-        self._shapes[uav] = [shapely.Point(way_m[0]), as_shape(way_m)]
-        return True
+            return None
+        path_m = np.vstack([[*track_m[0], pad_m], transit_m, self._stations_m[uav]])
+        return Route(int(pad), float(layer_m), track_m, path_m)
 
-    def _profile(self, uav: int, way_m: Floats, layer_m: float) -> Floats | None:
+    def _profile(self, uav: int, track_m: Floats, layer_m: float, quick: bool) -> Floats | None:
         altitude_m, others = self._scenario.altitude_m, []
         for other, station_m in enumerate(self._stations_m):
             if route := self.routes.get(other):
@@ -227,20 +303,24 @@ class _Router:
                 others.append((np.stack([route.path_m[:-1], route.path_m[1:]], axis=1), levels_m))
             elif other != uav:
                 others.append((np.array([[station_m, station_m]]), np.array([altitude_m])))
-        tube = HeightEnvelope.along(way_m, self._scenario, self._region)
-        over_m, under_m = passing_heights(tube, way_m, layer_m, others, self._clearance_m)
+        envelope = HeightEnvelope.along(track_m, self._scenario, self._area)
+        over_m, under_m = passing_heights(envelope, track_m, layer_m, others, self._clearance_m)
         if not over_m[-1] <= self._stations_m[uav, 2] <= under_m[-1]:
             return None
-        return tube.thread(layer_m, over_m, under_m)
+        return envelope.profile(layer_m, over_m, under_m, quick)
+
+
+def _flown_m(tracks: list[Floats]) -> Floats:
+    return np.array([length_m(track) + CORNER_COST_M * (len(track) - 2) for track in tracks])
 
 
 def _cheapest(costs: Floats) -> Iterator[tuple[int, int]]:
-    """The way and layer of the least finite costs, of which no layer takes all."""
+    """The track and layer of the least finite costs, of which no layer takes all."""
     tried = np.zeros(costs.shape[1], int)
     for index in np.argsort(costs, axis=None, kind="stable"):
-        way, layer = divmod(int(index), costs.shape[1])
-        if not np.isfinite(costs[way, layer]) or tried.sum() >= _PROFILES_TRIED:
+        track, layer = divmod(int(index), costs.shape[1])
+        if not np.isfinite(costs[track, layer]) or tried.sum() >= _PROFILES_TRIED:
             return
         if tried[layer] < 3:
             tried[layer] += 1
-            yield way, layer
+            yield track, layer

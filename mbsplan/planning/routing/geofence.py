@@ -23,8 +23,11 @@ from mbsplan.planning.site import no_fly
 from mbsplan.planning.site.operating_area import OperatingArea
 
 _BOUNDARY_MARGIN_M = 100.0
+"""Between the paths and the boundary: room for a pilot who takes over to stop in."""
 _CLEARANCE_M = FENCE_CLEARANCE_M + 2
+"""What the safety check demands, and 2 m for the different ways of drawing an edge."""
 _TOLERANCES_M = (0.5, 2, 5, 10, 20, 50, 150, 500)
+"""How far a simplified outline may stray, from survey accuracy to a rough sketch."""
 
 
 class _Drawing(NamedTuple):
@@ -35,14 +38,14 @@ class _Drawing(NamedTuple):
     shape: Ring | Circle
 
 
-def fences(scenario: Scenario, region: OperatingArea, ways: dict[str, Floats]) -> list[Fence]:
-    """A fence for each named way."""
-    fencer = _Fencer(scenario, region)
-    shapes = {name: as_shape(way_m) for name, way_m in ways.items()}
+def fences(scenario: Scenario, area: OperatingArea, tracks: dict[str, Floats]) -> list[Fence]:
+    """A fence for each named ground track."""
+    fencer = _Fencer(scenario, area)
+    shapes = {name: as_shape(track_m) for name, track_m in tracks.items()}
     everyone = shapely.GeometryCollection(list(shapes.values()))
     whole = fencer.wide_boundary(everyone)
     if shared := fencer.first_fit([whole], everyone):
-        return [shared] * len(ways)
+        return [shared] * len(tracks)
     result = []
     for name, shape in shapes.items():
         if not (fence := fencer.first_fit([whole, *fencer.tight_boundaries(shape)], shape)):
@@ -55,10 +58,10 @@ def fences(scenario: Scenario, region: OperatingArea, ways: dict[str, Floats]) -
 
 
 class _Fencer:
-    def __init__(self, scenario: Scenario, region: OperatingArea) -> None:
-        self._buffer_m, self._region = scenario.no_fly_buffer_m, region
-        barred = no_fly.merged(scenario.no_fly, region.frame)
-        self._areas = no_fly.polygons(barred.difference(no_fly.date_line(region.frame)))
+    def __init__(self, scenario: Scenario, area: OperatingArea) -> None:
+        self._buffer_m, self._area = scenario.no_fly_buffer_m, area
+        barred = no_fly.merged(scenario.no_fly, area.frame)
+        self._zones = no_fly.polygons(barred.difference(no_fly.date_line(area.frame)))
         self._drawings: dict[Any, list[_Drawing]] = {}
 
     def wide_boundary(self, paths: Any) -> Any:
@@ -77,18 +80,18 @@ class _Fencer:
     def _fit(self, boundary: Any, paths: Any) -> Fence | None:
         """The truest fence with this boundary that fits, and that keeps clear of the paths."""
         outer = Fence(self._ring(boundary))
-        inside = no_fly.fence_area(outer.boundary, self._region.frame)
+        inside = no_fly.fence_area(outer.boundary, self._area.frame)
         if crosses_date_line(outer.boundary):
             circle = self._circle_round(boundary)
-            inside = no_fly.circle_area(circle, self._region.frame, 0.99)
+            inside = no_fly.circle_area(circle, self._area.frame, 0.99)
             outer = Fence(self._ring(inside.simplify(circle.radius_m / 300)), (), (), circle)
         room = MAX_FENCE_ITEMS - outer.item_count
         if room < 0 or not inside.covers(paths) or inside.boundary.distance(paths) < _CLEARANCE_M:
             return None
-        near = [area for area in self._areas if area.intersects(inside)]
-        clipped = [part for area in near for part in no_fly.polygons(area & inside.buffer(1))]
-        for areas in self._areas, near, clipped:
-            pieces = [piece for area in areas for piece in _without_holes(area, paths)]
+        near = [zone for zone in self._zones if zone.intersects(inside)]
+        clipped = [part for zone in near for part in no_fly.polygons(zone & inside.buffer(1))]
+        for zones in self._zones, near, clipped:
+            pieces = [piece for zone in zones for piece in _without_holes(zone, paths)]
             if (drawn := self._draw(pieces, room, paths)) is not None:
                 circles = tuple(shape for shape in drawn if isinstance(shape, Circle))
                 rings = tuple(shape for shape in drawn if not isinstance(shape, Circle))
@@ -97,29 +100,29 @@ class _Fencer:
 
     def _draw(self, pieces: list[Any], room: int, paths: Any) -> list[Ring | Circle] | None:
         """Coarsen, step by step, whichever piece adds the least area for the items it saves."""
-        ladders: list[list[_Drawing]] = []
+        options: list[list[_Drawing]] = []
         for done, piece in enumerate(pieces):
-            if sum(ladder[-1].items for ladder in ladders) + len(pieces) - done > room:
+            if sum(drawings[-1].items for drawings in options) + len(pieces) - done > room:
                 return None
             if piece not in self._drawings:
                 self._drawings[piece] = sorted(
-                    self._ways_to_draw(piece),
-                    key=lambda way: (round(way.covers.area / piece.area, 2), way.items),
+                    self._drawings_of(piece),
+                    key=lambda d: (round(d.covers.area / piece.area, 2), d.items),
                 )
-            ladders.append([])
+            options.append([])
             for drawing in self._drawings[piece]:
-                fewer = not ladders[-1] or drawing.items < ladders[-1][-1].items
+                fewer = not options[-1] or drawing.items < options[-1][-1].items
                 if fewer and drawing.covers.distance(paths) >= _CLEARANCE_M:
-                    ladders[-1].append(drawing)
-            if not ladders[-1]:
+                    options[-1].append(drawing)
+            if not options[-1]:
                 return None
-        while sum(ladder[0].items for ladder in ladders) > room:
-            if not (coarser := [ladder for ladder in ladders if len(ladder) > 1]):
+        while sum(drawings[0].items for drawings in options) > room:
+            if not (coarser := [drawings for drawings in options if len(drawings) > 1]):
                 return None
             min(coarser, key=_area_per_item).pop(0)
-        return [ladder[0].shape for ladder in ladders]
+        return [drawings[0].shape for drawings in options]
 
-    def _ways_to_draw(self, piece: Any) -> Iterator[_Drawing]:
+    def _drawings_of(self, piece: Any) -> Iterator[_Drawing]:
         bow_m = self._bow_m(piece)
         # The first is the zone as it was given, whose edges are straight in degrees.
         outlines = [piece.simplify(bow_m + 0.02), piece]
@@ -133,33 +136,33 @@ class _Fencer:
         core = piece.buffer(-0.05)
         for outline in outlines:
             if 3 < len(outline.exterior.coords) <= MAX_FENCE_ITEMS:
-                covers = no_fly.fence_area(ring := self._ring(outline), self._region.frame)
+                covers = no_fly.fence_area(ring := self._ring(outline), self._area.frame)
                 if (core.is_empty or covers.covers(core)) and not crosses_date_line(ring):
                     yield _Drawing(len(ring), covers, ring)
         circle = self._circle_round(piece)
-        yield _Drawing(1, no_fly.circle_area(circle, self._region.frame, 1.01), circle)
+        yield _Drawing(1, no_fly.circle_area(circle, self._area.frame, 1.01), circle)
 
     def _circle_round(self, shape: Any) -> Circle:
         """The autopilot's earth is a sphere, so its circles may be 0.7% off either way."""
         middle = shapely.minimum_bounding_circle(shape).centroid
-        place = self._region.position(np.array(middle.coords[0]))
+        place = self._area.position(np.array(middle.coords[0]))
         radius_m = np.ceil(1.01 * shapely.minimum_bounding_radius(shape))
         return Circle(place.lat, place.lon, float(radius_m))
 
     def _bow_m(self, shape: Any, margin_m: float = 0.0) -> float:
         """How far an edge as long as the shape, straight in degrees, may bow in metres."""
         size_m = 2 * (shapely.minimum_bounding_radius(shape) + margin_m)
-        curvature = abs(np.tan(np.radians(self._region.frame.lat))) / 4e7
+        curvature = abs(np.tan(np.radians(self._area.frame.lat))) / 4e7
         return float(min(size_m**2 * curvature, size_m / 4))
 
     def _ring(self, polygon: Any) -> Ring:
-        lat, lon = self._region.frame.to_wgs84(shapely.get_coordinates(polygon.exterior)[:-1])
+        lat, lon = self._area.frame.to_wgs84(shapely.get_coordinates(polygon.exterior)[:-1])
         return tuple(zip(lat.round(7).tolist(), lon.round(7).tolist(), strict=True))
 
 
-def _area_per_item(ladder: list[_Drawing]) -> float:
-    return float(ladder[1].covers.area - ladder[0].covers.area) / (
-        ladder[0].items - ladder[1].items
+def _area_per_item(drawings: list[_Drawing]) -> float:
+    return float(drawings[1].covers.area - drawings[0].covers.area) / (
+        drawings[0].items - drawings[1].items
     )
 
 
@@ -167,12 +170,12 @@ def _box(shape: Any, margin_m: float) -> Any:
     return shape.convex_hull.buffer(margin_m, quad_segs=16).oriented_envelope
 
 
-def _without_holes(area: Any, paths: Any) -> list[Any]:
-    """Fill the holes, but cut the area in two through one that is flown in."""
-    for hole in map(shapely.Polygon, area.interiors):
+def _without_holes(zone: Any, paths: Any) -> list[Any]:
+    """Fill the holes, but cut the zone in two through one that is flown in."""
+    for hole in map(shapely.Polygon, zone.interiors):
         if hole.intersects(paths):
-            west, south, _, north = area.buffer(1).bounds
+            west, south, _, north = zone.buffer(1).bounds
             left = shapely.box(west, south, hole.representative_point().x, north)
-            parts = no_fly.polygons(area & left) + no_fly.polygons(area - left)
+            parts = no_fly.polygons(zone & left) + no_fly.polygons(zone - left)
             return [piece for part in parts for piece in _without_holes(part, paths)]
-    return [shapely.Polygon(area.exterior)]
+    return [shapely.Polygon(zone.exterior)]

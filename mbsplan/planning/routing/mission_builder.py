@@ -1,4 +1,4 @@
-"""A route as mission items. The way back mirrors the way out, so an early return stays on it."""
+"""A route as mission items. The return path mirrors the way out, so an early return stays on it."""
 
 from __future__ import annotations
 
@@ -12,24 +12,28 @@ from mbsplan.arrays import Floats
 from mbsplan.geo.frame import EARTH_RADIUS_M
 from mbsplan.geo.position import Position, to_e7
 from mbsplan.planning.mission.items import Command, Frame, Mission, MissionItem
+from mbsplan.planning.mission.timing import CORNER_HOLD_S
 from mbsplan.planning.site.operating_area import OperatingArea
 
 _BOW_M = 0.25
+"""How far a leg as flown may stray from the straight line: a sixth of the tracking error."""
 _LONGEST_LEG_M = 5000.0
+"""Also near the equator, where rhumb lines are straight but the earth still curves."""
 _MOST_SPLITS = 100
+"""Each way, which leaves a third of a small board's mission items for real corners."""
 _GROUND_SPEED, _THROTTLE_UNCHANGED = 1.0, -1.0
 
 
-def mission_for(pad: Position, path_m: Floats, speed_m_s: float, region: OperatingArea) -> Mission:
+def mission_for(pad: Position, path_m: Floats, speed_m_s: float, area: OperatingArea) -> Mission:
     """Items for a path from the pad's ground to the station. ``with_hold`` sets the hold."""
     pad_m = pad.alt_amsl_m or 0.0
 
     def waypoint(point_m: Floats, stops: bool) -> MissionItem:
-        place = pad if (point_m[:2] == path_m[0, :2]).all() else region.position(point_m[:2])
+        place = pad if (point_m[:2] == path_m[0, :2]).all() else area.position(point_m[:2])
         height_m = round(float(point_m[2] - pad_m), 2)
         if abs(height_m) < 0.02:  # To the autopilot, a height of 0 means "as high as now".
             height_m = 0.02
-        params = float(stops), 0.0, 0.0, 0.0
+        params = CORNER_HOLD_S if stops else 0.0, 0.0, 0.0, 0.0
         return MissionItem(
             Command.NAV_WAYPOINT,
             Frame.ABOVE_HOME,

@@ -11,12 +11,12 @@ import shapely
 from mbsplan.arrays import Floats, Ints
 from mbsplan.errors import MbsplanError, counted
 from mbsplan.geo.position import Position
-from mbsplan.planning.plan import Coverage
 from mbsplan.planning.routing.visibility_graph import VisibilityGraph, length_m
 from mbsplan.planning.scenario import Scenario
+from mbsplan.planning.site.height_band import height_band
 from mbsplan.planning.site.operating_area import OperatingArea, pad_groups
 
-_NO_WAY_M = 1e7
+_UNREACHABLE_M = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,42 +30,38 @@ class Pads:
     costs_m: Floats
     """What speaks against each pad: its distance from the middle, since inner pads go first."""
 
-    def position(self, pad: int, region: OperatingArea) -> Position:
+    def position(self, pad: int, area: OperatingArea) -> Position:
         given = pad < len(self.given)
-        return region.on_ground(self.given[pad] if given else region.position(self.places_m[pad]))
+        return area.on_ground(self.given[pad] if given else area.position(self.places_m[pad]))
 
 
 def offer_pads(
     scenario: Scenario,
-    region: OperatingArea,
-    coverage: Coverage,
+    area: OperatingArea,
+    ids: list[int],
     stations_m: Floats,
-    maze: VisibilityGraph,
+    graph: VisibilityGraph,
 ) -> Pads:
-    sites_m = region.local_m(region.sites)
+    sites_m = area.local_m(area.sites)
     earlier = {uav.id: uav.pad for uav in scenario.previous}
-    kept = {
-        index: earlier[station.uav_id]
-        for index, station in enumerate(coverage.stations)
-        if station.uav_id in earlier
-    }
+    kept = {index: earlier[uav_id] for index, uav_id in enumerate(ids) if uav_id in earlier}
     kept = {
         index: pad
         for index, pad in kept.items()
-        if _still_serves(region.local_m([pad]), stations_m[index], scenario, region, maze)
+        if _still_serves(area.local_m([pad]), stations_m[index], scenario, area, graph)
     }
     given = scenario.pads or tuple(kept.values())
     for pad in given:
-        region.on_ground(pad)
-    places_m = region.local_m(given) if given else np.empty((0, 2))
-    own = {index: _nearest(places_m, region.local_m([pad])[0]) for index, pad in kept.items()}
+        area.on_ground(pad)
+    places_m = area.local_m(given) if given else np.empty((0, 2))
+    own = {index: _nearest(places_m, area.local_m([pad])[0]) for index, pad in kept.items()}
     free = np.setdiff1d(np.arange(len(given)), list(own.values()))
     others = [index for index in range(len(stations_m)) if index not in own]
     choices = {index: np.array([pad]) for index, pad in own.items()}
     costs_m = np.zeros(len(given))
 
     if scenario.pads:
-        free = free[~shapely.intersects_xy(maze.walls, places_m[free])]
+        free = free[~shapely.intersects_xy(graph.walls, places_m[free])]
         if len(free) < len(others):
             raise MbsplanError(
                 f"the plan needs {counted(len(stations_m), 'UAV')}, and --pads gives "
@@ -77,13 +73,13 @@ def offer_pads(
         for group in range(groups.max() + 1):
             group_m = places_m[groups == group]
             costs_m[groups == group] = 3 * np.hypot(*(group_m - group_m.mean(axis=0)).T)
-        shares = _share_out(places_m[free], stations_m[others], maze)
+        shares = _share_out(places_m[free], stations_m[others], graph)
         choices |= {index: free[share] for index, share in zip(others, shares, strict=True)}
     else:
-        homes = np.array([_distances_m(stations_m[k], sites_m, maze).argmin() for k in others])
+        homes = np.array([_distances_m(stations_m[k], sites_m, graph).argmin() for k in others])
         for site, middle_m in enumerate(sites_m):
             if users := [k for k, home in zip(others, homes, strict=True) if home == site]:
-                grid_m = _grid(middle_m, _grid_size(len(users) + len(own)), scenario, region, maze)
+                grid_m = _grid(middle_m, _grid_size(len(users) + len(own)), scenario, area, graph)
                 choices |= dict.fromkeys(users, len(places_m) + np.arange(len(grid_m)))
                 places_m = np.vstack([places_m, grid_m])
                 costs_m = np.r_[costs_m, np.hypot(*(grid_m - middle_m).T)]
@@ -116,24 +112,24 @@ def _still_serves(
     pad_m: Floats,
     station_m: Floats,
     scenario: Scenario,
-    region: OperatingArea,
-    maze: VisibilityGraph,
+    area: OperatingArea,
+    graph: VisibilityGraph,
 ) -> bool:
     """Whether an earlier pad is among the user's, or lies where a site's grid could reach."""
     grid_m = max(scenario.pad_spacing_m, 30) * math.sqrt(_grid_size(len(scenario.previous)))
-    offered, reach_m = (scenario.pads, 0.5) if scenario.pads else (region.sites, 0.7 * grid_m)
-    near = np.hypot(*(region.local_m(offered) - pad_m).T).min() <= reach_m
-    return bool(near and maze.reachable(station_m, pad_m)[0])
+    offered, reach_m = (scenario.pads, 0.5) if scenario.pads else (area.sites, 0.7 * grid_m)
+    near = np.hypot(*(area.local_m(offered) - pad_m).T).min() <= reach_m
+    return bool(near and graph.reachable(station_m, pad_m)[0])
 
 
-def _distances_m(station_m: Floats, sites_m: Floats, maze: VisibilityGraph) -> Floats:
+def _distances_m(station_m: Floats, sites_m: Floats, graph: VisibilityGraph) -> Floats:
     if len(sites_m) == 1:
         return np.zeros(1)
-    ways = [maze.way(station_m, site_m[None], np.zeros(1)) for site_m in sites_m]
-    return np.array([length_m(way[1]) if way else _NO_WAY_M for way in ways])
+    tracks = [graph.shortest_track(station_m, site_m[None], np.zeros(1)) for site_m in sites_m]
+    return np.array([length_m(track[1]) if track else _UNREACHABLE_M for track in tracks])
 
 
-def _share_out(pads_m: Floats, stations_m: Floats, maze: VisibilityGraph) -> list[Ints]:
+def _share_out(pads_m: Floats, stations_m: Floats, graph: VisibilityGraph) -> list[Ints]:
     """For each station, the pads of one group, so that no group is asked for more than it has."""
     groups = pad_groups(pads_m)
     if not len(stations_m) or not groups.any():
@@ -141,24 +137,27 @@ def _share_out(pads_m: Floats, stations_m: Floats, maze: VisibilityGraph) -> lis
     from scipy.optimize import linear_sum_assignment
 
     firsts_m = pads_m[np.unique(groups, return_index=True)[1]]
-    distances_m = np.array([_distances_m(station_m, firsts_m, maze) for station_m in stations_m])
+    distances_m = np.array([_distances_m(station_m, firsts_m, graph) for station_m in stations_m])
     # Cubes shorten the longest flights, which set the service window.
     chosen = linear_sum_assignment((distances_m[:, groups] / 1e3) ** 3)[1]
     return [np.flatnonzero(groups == groups[pad]) for pad in chosen]
 
 
 def _grid_size(uavs: int) -> int:
+    """Pads to choose from: three for each UAV, and two rings round the middle. Only tuned."""
     return 3 * uavs + 18
 
 
 def _grid(
-    middle_m: Floats, count: int, scenario: Scenario, region: OperatingArea, maze: VisibilityGraph
+    middle_m: Floats, count: int, scenario: Scenario, area: OperatingArea, graph: VisibilityGraph
 ) -> Floats:
     """The usable points of a square grid that are nearest its middle."""
     half = math.isqrt(count) + 1
     steps = np.mgrid[-half : half + 1, -half : half + 1].reshape(2, -1).T
     steps = steps[np.argsort((steps**2).sum(axis=1), kind="stable")]
     grid_m = middle_m + scenario.pad_spacing_m * steps
-    usable = maze.allows(np.stack([grid_m, np.broadcast_to(middle_m, grid_m.shape)], axis=1))
-    usable &= ~np.isnan(region.ground.height_amsl_m(*region.frame.to_wgs84(grid_m)))
+    usable = graph.allows(np.stack([grid_m, np.broadcast_to(middle_m, grid_m.shape)], axis=1))
+    if scenario.terrain is not None:
+        band = height_band(grid_m, scenario, area)
+        usable &= band.low_m <= band.high_m
     return np.asarray(grid_m[usable][:count])

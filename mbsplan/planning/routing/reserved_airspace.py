@@ -13,7 +13,7 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.planning.routing.height_profile import HeightEnvelope
 from mbsplan.planning.site.no_fly import footprints
 
-FIXED, WISHED = -1, -2
+FIXED, RESERVED = -1, -2
 """Owners of airspace besides the UAVs: stations themselves, and room kept for those to come."""
 
 
@@ -24,7 +24,7 @@ class Route:
     pad: int
     layer_m: float
     """Above the ground."""
-    way_m: Floats
+    track_m: Floats
     """Seen from above, from the pad to the station."""
     path_m: Floats
     """With heights above sea level, from the pad's ground to the station."""
@@ -64,43 +64,50 @@ class Traffic:
         return at_station | self._clashes(shapely.points(pads_m), -np.inf, layers_m, uavs)
 
     def conflicts(
-        self, ways: list[Floats], layers_m: Floats, altitude_m: float, uavs: int
+        self, tracks: list[Floats], layers_m: Floats, altitude_m: float, uavs: int
     ) -> Bools:
-        """[way, layer, owner]: whom each route comes too near. All end at one station."""
-        pads_m = np.array([way[0] for way in ways])
-        columns = self.column_conflicts(pads_m, ways[0][-1], layers_m, altitude_m, uavs)
-        return columns | self._clashes([as_shape(way) for way in ways], layers_m, layers_m, uavs)
+        """[track, layer, owner]: whom each route comes too near. All end at one station."""
+        pads_m = np.array([track[0] for track in tracks])
+        columns = self.column_conflicts(pads_m, tracks[0][-1], layers_m, altitude_m, uavs)
+        return columns | self._clashes(
+            [as_shape(track) for track in tracks], layers_m, layers_m, uavs
+        )
 
-    def walls(self, layer_m: float, wishes: bool) -> list[Any]:
+    def walls(self, layer_m: float, keep_reserved: bool) -> list[Any]:
         """What a route in one layer has to go round."""
         blocks = self._meets(slice(None), layer_m, layer_m)[:, 0]
-        blocks &= wishes | (self.owners != WISHED)
+        blocks &= keep_reserved | (self.owners != RESERVED)
         # Two chords to a quarter circle: their middles must still keep the clearance.
         reach_m = (self.clearance_m + 0.05) / np.cos(np.pi / 8)
         return list(shapely.buffer(self.shapes[blocks], reach_m, quad_segs=2, join_style="mitre"))
 
 
-def as_shape(way_m: Floats) -> Any:
-    return shapely.LineString(way_m) if np.ptp(way_m, axis=0).any() else shapely.Point(way_m[0])
+def as_shape(track_m: Floats) -> Any:
+    return (
+        shapely.LineString(track_m) if np.ptp(track_m, axis=0).any() else shapely.Point(track_m[0])
+    )
 
 
 def passing_heights(
-    tube: HeightEnvelope,
-    way_m: Floats,
+    envelope: HeightEnvelope,
+    track_m: Floats,
     layer_m: float,
     others: list[tuple[Floats, Floats]],
     gap_m: float,
 ) -> tuple[Floats, Floats]:
-    """Along a tube, the heights to stay over and under so as to pass other paths in layer order.
+    """Along an envelope, the heights to stay over and under to pass other paths in layer order.
 
     ``others`` holds segments in 3-D, and for each the height above the ground that it stands for.
     """
-    over_m, under_m = np.full(len(tube.along_m), -np.inf), np.full(len(tube.along_m), np.inf)
+    over_m, under_m = (
+        np.full(len(envelope.along_m), -np.inf),
+        np.full(len(envelope.along_m), np.inf),
+    )
     if others:
         segments, levels_m = map(np.concatenate, zip(*others, strict=True))
-        near = shapely.dwithin(footprints(segments), as_shape(way_m), gap_m)
+        near = shapely.dwithin(footprints(segments), as_shape(track_m), gap_m)
         for segment, level_m in zip(segments[near], levels_m[near], strict=True):
-            beneath_m, above_m = tube.bounds_near(segment, gap_m)
+            beneath_m, above_m = envelope.bounds_near(segment, gap_m)
             if level_m < layer_m:
                 over_m = np.maximum(over_m, above_m)
             else:

@@ -21,7 +21,7 @@ class VisibilityGraph:
         self.walls = walls
         shapely.prepare(walls)
         outlines = shapely.orient_polygons(walls.buffer(_STAND_OFF_M, join_style="mitre"))
-        self._rooms = [shapely.Polygon(hole) for p in polygons(walls) for hole in p.interiors]
+        self._holes = [shapely.Polygon(hole) for p in polygons(walls) for hole in p.interiors]
         corners = [np.empty((0, 3, 2))]
         for ring in shapely.get_rings(polygons(outlines)) if not outlines.is_empty else ():
             here = shapely.get_coordinates(ring)[:-1]
@@ -29,20 +29,20 @@ class VisibilityGraph:
             corners.append(np.stack([here, before, after], axis=1)[_cross(after, before) > 0])
         self._corners = np.concatenate(corners)
 
-    def allows(self, ways_m: Floats) -> Bools:
+    def allows(self, tracks_m: Floats) -> Bools:
         """Which of these polylines, (N, corners, 2), touch no wall."""
-        return ~np.asarray(shapely.intersects(self.walls, shapely.linestrings(ways_m)))
+        return ~np.asarray(shapely.intersects(self.walls, shapely.linestrings(tracks_m)))
 
     def reachable(self, start_m: Floats, goals_m: Floats) -> Bools:
         points = np.vstack([goals_m, start_m])
         open_air = ~shapely.intersects_xy(self.walls, points)
         same: Bools = open_air & open_air[-1]
-        for room in self._rooms:
-            inside = shapely.intersects_xy(room, points)
+        for hole in self._holes:
+            inside = shapely.intersects_xy(hole, points)
             same &= inside == inside[-1]
         return same[:-1]
 
-    def way(
+    def shortest_track(
         self, start_m: Floats, goals_m: Floats, costs_m: Floats, most_m: float = np.inf
     ) -> tuple[int, Floats] | None:
         """The goal whose path plus cost is least, and the path from it back to the start."""
@@ -79,11 +79,11 @@ class VisibilityGraph:
             chain.append(parents[chain[-1]])
         return int(goals[node]), self._fewer_corners(places[chain])
 
-    def _fewer_corners(self, way_m: Floats) -> Floats:
+    def _fewer_corners(self, track_m: Floats) -> Floats:
         """Merge two corners into one, where their outer legs meet, while that saves time."""
-        while len(way_m) > 3:
-            first, second = way_m[1:-2], way_m[2:-1]
-            inward, outward = first - way_m[:-3], way_m[3:] - second
+        while len(track_m) > 3:
+            first, second = track_m[1:-2], track_m[2:-1]
+            inward, outward = first - track_m[:-3], track_m[3:] - second
             with np.errstate(divide="ignore", invalid="ignore"):
                 share = _cross(second - first, outward) / _cross(inward, outward)
                 meeting = first + share[:, None] * inward
@@ -95,13 +95,13 @@ class VisibilityGraph:
             if not len(fits):
                 break
             k = fits[extra_m[fits].argmin()]
-            way_m = np.vstack([way_m[: k + 1], meeting[k], way_m[k + 3 :]])
-        return way_m
+            track_m = np.vstack([track_m[: k + 1], meeting[k], track_m[k + 3 :]])
+        return track_m
 
 
-def length_m(ways_m: Floats) -> Floats:
+def length_m(tracks_m: Floats) -> Floats:
     """Of a polyline, or of each in a stack."""
-    return np.asarray(np.linalg.norm(np.diff(ways_m, axis=-2), axis=-1).sum(axis=-1))
+    return np.asarray(np.linalg.norm(np.diff(tracks_m, axis=-2), axis=-1).sum(axis=-1))
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbsplan.arrays import Floats
+from mbsplan.arrays import Bools, Floats
 from mbsplan.errors import InputError
 from mbsplan.geo.frame import distance_m
 from mbsplan.geo.position import Position
+from mbsplan.planning.scenario import TRACKING_ERROR_M, Scenario
 
 if TYPE_CHECKING:
     from mbsplan.planning.plan import Plan
-    from mbsplan.planning.scenario import Scenario
+
+SLOPE_CLEARANCE_SHARE = 1 / 3
+"""Of the floor, what a station keeps from the ground beside it. Its height is set from the ground
+right beneath, so at an altitude equal to the floor any slope comes nearer than that."""
 
 
 class Ground:
@@ -62,6 +66,11 @@ class Ground:
             return self.terrain.span_amsl_m(lat, lon, reach_m)
         heights_m = self.height_amsl_m(lat, lon)
         return heights_m, heights_m
+
+    def allows_station(self, lat: Floats, lon: Floats, scenario: Scenario) -> Bools:
+        """Where a UAV at the scenario's altitude keeps clear of the slope beside it."""
+        beside_m = self.span_amsl_m(lat, lon, TRACKING_ERROR_M)[1] - self.height_amsl_m(lat, lon)
+        return scenario.altitude_m - beside_m >= SLOPE_CLEARANCE_SHARE * scenario.floor_agl_m
 
     def missing(self, where: str) -> InputError:
         name = self.terrain.name if self.terrain else ""

@@ -16,7 +16,8 @@ from mbsplan.planning.site.ground_model import Ground
 
 _SAME_SITE_M = 200.0
 """Pads this near each other belong to one site."""
-_ROOM_FOR_PADS_M = 60.0
+ROOM_FOR_PADS_M = 60.0
+"""Round a site that mbsplan chooses: two rows of pads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +77,22 @@ def build_area(scenario: Scenario) -> OperatingArea:
                     f"is {frame.lat:.5f},{frame.lon:.5f}; check its signs, and give latitude first"
                 )
     _check_heights(scenario)
-    region = OperatingArea(
+    area = OperatingArea(
         frame,
         extent_m,
         Ground(scenario),
-        scenario.homes,
+        tuple(dict.fromkeys(scenario.homes)),
         barred=None,
         keep_out=None,
         on_terrain=on_terrain,
     )
     if scenario.pads and not scenario.homes:
-        groups = pad_groups(pads_m := region.local_m(scenario.pads))
+        groups = pad_groups(pads_m := area.local_m(scenario.pads))
         middles = [_middle(pads_m, groups == group) for group in range(groups.max() + 1)]
-        region = replace(region, sites=tuple(scenario.pads[index] for index in middles))
+        area = replace(area, sites=tuple(scenario.pads[index] for index in middles))
     if scenario.no_fly:
-        return _with_zones(scenario, region)
-    return replace(region, sites=region.sites or (region.position(np.zeros(2)),))
+        return _with_zones(scenario, area)
+    return replace(area, sites=area.sites or (area.position(np.zeros(2)),))
 
 
 def terminals_on_terrain(scenario: Scenario) -> Bools:
@@ -141,35 +142,35 @@ def _middle(pads_m: Floats, marked: Any) -> int:
     return int(np.where(marked, away_m, np.inf).argmin())
 
 
-def _with_zones(scenario: Scenario, region: OperatingArea) -> OperatingArea:
+def _with_zones(scenario: Scenario, area: OperatingArea) -> OperatingArea:
     import shapely
 
     from mbsplan.planning.site import no_fly
 
-    barred = no_fly.grown(no_fly.merged(scenario.no_fly, region.frame), scenario.no_fly_buffer_m)
+    barred = no_fly.grown(no_fly.merged(scenario.no_fly, area.frame), scenario.no_fly_buffer_m)
     shapely.prepare(barred)
     world = shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M)
     open_air = no_fly.polygons(world.difference(barred.buffer(0.1, join_style="mitre")))
-    sites = region.sites
+    sites = area.sites
     if not sites:
-        roomy = max(open_air, key=lambda part: part.area, default=world).buffer(-_ROOM_FOR_PADS_M)
+        roomy = max(open_air, key=lambda part: part.area, default=world).buffer(-ROOM_FOR_PADS_M)
         way = shapely.shortest_line(shapely.Point(0, 0), world if roomy.is_empty else roomy)
-        sites = (region.position(np.array(way.coords[1])),)
+        sites = (area.position(np.array(way.coords[1])),)
     launches = scenario.pads or sites
-    points = shapely.points(region.local_m(launches))
+    points = shapely.points(area.local_m(launches))
     inside = shapely.intersects(barred, points)
     if inside.all() or (inside.any() and not scenario.pads):
         k = int(inside.argmax())
         zone = min(
-            (z for z in scenario.no_fly if not no_fly.outline(z, region.frame).is_empty),
-            key=lambda z: no_fly.outline(z, region.frame).distance(points[k]),
+            (z for z in scenario.no_fly if not no_fly.outline(z, area.frame).is_empty),
+            key=lambda z: no_fly.outline(z, area.frame).distance(points[k]),
         )
         raise MbsplanError(
             f"the launch position {launches[k]} lies in the no-fly zone {zone.name!r} or its "
             f"buffer of {scenario.no_fly_buffer_m:g} m; launch from elsewhere"
         )
     if barred.is_empty:
-        return replace(region, sites=sites)
+        return replace(area, sites=sites)
     reached = [part for part in open_air if shapely.dwithin(part, points[~inside], 0.5).any()]
     keep_out = world.difference(shapely.union_all(reached))
-    return replace(region, sites=sites, barred=barred, keep_out=keep_out)
+    return replace(area, sites=sites, barred=barred, keep_out=keep_out)

@@ -1,0 +1,93 @@
+"""Ground tracks through steep country: a shortest path on the grid, pulled into few legs."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from mbsplan.arrays import Bools, Floats
+from mbsplan.planning.routing.visibility_graph import CORNER_COST_M, VisibilityGraph
+from mbsplan.planning.site.flight_grid import FlightGrid, ShortestFlights
+
+_ROOMY_BAND_M = 40.0
+"""Three layers fit in this. Ground with less room costs up to twice as much to fly over."""
+_CROSSING_COST, _SQUEEZE_COST = 3.0, 60.0
+"""For flying near another track, where there is room to pass over it and where there is none."""
+_LOOK_AHEAD = 40
+"""Ends tried for each straight leg."""
+
+
+class TerrainTracks:
+    def __init__(self, grid: FlightGrid, zones: VisibilityGraph, clearance_m: float) -> None:
+        self._grid, self._zones, self._clearance_m = grid, zones, clearance_m
+        self._tightness = np.clip(1 - np.nan_to_num(grid.band_m) / _ROOMY_BAND_M, 0, 1)
+        self._alone: dict[bytes, ShortestFlights] = {}
+
+    def find(self, pads_m: Floats, station_m: Floats, others_m: list[Floats]) -> Floats | None:
+        """From one of the pads to the station, keeping away from other tracks where that pays."""
+        grid, factors = self._grid, 1 + self._tightness
+        if others_m:
+            squeezed = grid.band_m < 2 * self._clearance_m
+            factors = factors + self._near(others_m) * np.where(
+                squeezed, _SQUEEZE_COST, _CROSSING_COST
+            )
+            taken_m = np.array([track_m[0] for track_m in others_m])
+            apart_m = np.linalg.norm(pads_m[:, None] - taken_m, axis=2).min(axis=1)
+            pads_m = pads_m[apart_m >= self._clearance_m]
+        starts = grid.open_nodes_near(pads_m, 0)
+        (end,) = grid.open_nodes_near(station_m[None], 0)
+        if end < 0 or not (starts >= 0).any():
+            return None
+        flights = None if others_m else self._alone.get(starts.tobytes())
+        flights = flights or grid.shortest(np.unique(starts[starts >= 0]), factors)
+        if not others_m:
+            self._alone[starts.tobytes()] = flights
+        if np.isinf(flights.lengths_m[end]):
+            return None
+        pad_m = pads_m[(starts == flights.starts[end]).argmax()]
+        track_m = self._straightened(np.vstack([pad_m, flights.track_m(end), station_m]), factors)
+        return track_m if self._zones.allows(track_m[None])[0] else None
+
+    def _near(self, tracks_m: list[Floats]) -> Bools:
+        marked = np.zeros(self._grid.is_open.shape, bool)
+        for track_m in tracks_m:
+            samples_m = [track_m, *(self._samples_m(a, b) for a, b in pairwise(track_m))]
+            nodes = self._grid.nodes_at(np.vstack(samples_m))
+            marked.ravel()[nodes[nodes >= 0]] = True
+        cells = int(np.ceil(self._clearance_m / self._grid.cell_m)) + 1
+        return np.asarray(ndimage.maximum_filter(marked, 2 * cells + 1))
+
+    def _samples_m(self, start_m: Floats, end_m: Floats) -> Floats:
+        count = int(4 * np.hypot(*(end_m - start_m)) / self._grid.cell_m) + 2
+        return np.linspace(start_m, end_m, count)
+
+    def _straightened(self, nodes_m: Floats, factors: Floats) -> Floats:
+        """Take the longest leg that costs no more than the nodes it skips, and a corner."""
+        costs_m = np.r_[0, np.cumsum(self._step_costs_m(nodes_m, factors))]
+        corners, last = [0], len(nodes_m) - 1
+        while (here := corners[-1]) < last:
+            # Far ends are tried sparsely and near ones closely.
+            ends = here + np.unique(np.geomspace(1, last - here, _LOOK_AHEAD).round().astype(int))
+            for end in ends[:0:-1].tolist():
+                samples_m = self._samples_m(nodes_m[here], nodes_m[end])
+                nodes = self._grid.nodes_at(samples_m)
+                if not ((nodes >= 0) & self._grid.is_open.ravel()[nodes]).all():
+                    continue
+                leg_m = self._step_costs_m(np.vstack([samples_m[:-1:4], samples_m[-1]]), factors)
+                if leg_m.sum() <= costs_m[end] - costs_m[here] + CORNER_COST_M:
+                    break
+            else:
+                end = here + 1
+            corners.append(end)
+        return nodes_m[corners]
+
+    def _step_costs_m(self, points_m: Floats, factors: Floats) -> Floats:
+        nodes = self._grid.nodes_at(points_m)
+        runs_m, rises_m = (
+            np.hypot(*np.diff(points_m, axis=0).T),
+            np.diff(self._grid.ground_m.ravel()[nodes]),
+        )
+        weights = factors.ravel()[nodes]
+        return self._grid.level_length_m(runs_m, rises_m) * (weights[1:] + weights[:-1]) / 2
