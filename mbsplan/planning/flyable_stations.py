@@ -46,7 +46,7 @@ class Attempt:
             if unrouted := [uav_id for uav_id in ids if uav_id in self.flights.unrouted]:
                 failures[index] = self.flights.unrouted[unrouted[0]]
             elif station_rota(self.flights.times_at(station), self.scenario) is None:
-                failures[index] = NoRoute("battery", "")
+                failures[index] = NoRoute("battery", self._too_slow([station]))
         return failures
 
     @cached_property
@@ -62,11 +62,13 @@ class Attempt:
     def refusal(self, *reasons: str) -> MbsplanError:
         """For the failures that have one of these reasons, or for all."""
         failures = {k: f for k, f in self.failures.items() if not reasons or f.reason in reasons}
-        for failure in failures.values():
-            if failure.reason != "battery":
-                return MbsplanError(failure.message)
+        unrouted = [failure for failure in failures.values() if failure.reason != "battery"]
+        stations = [self.placed.stations[index] for index in failures]
+        return unrouted[0].refusal if unrouted else self._too_slow(stations)
+
+    def _too_slow(self, stations: list[Station]) -> MbsplanError:
         times, needed_s = {}, {}
-        for station in (self.placed.stations[index] for index in failures):
+        for station in stations:
             for point in station.hover_points:
                 name = uav_name(point.uav_id)
                 times[name] = self.flights.found[point.uav_id].times
@@ -89,7 +91,7 @@ def find_flyable(
         return Attempt(scenario, placed, find_flights(scenario, area, placed, reach, progress))
 
     attempts = [attempt(reach)]
-    while attempts[-1].failures and not scenario.stations and _is_worth_retrying(attempts):
+    while attempts[-1].failures and not scenario.has_own_stations and _is_worth_retrying(attempts):
         reach = _narrowed(reach, attempts[-1], area, 2.0 ** (len(attempts) - 1))
         try:
             attempts.append(attempt(reach))

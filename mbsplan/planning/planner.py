@@ -19,6 +19,7 @@ from mbsplan.planning.mission.timing import require_headway
 from mbsplan.planning.plan import Coverage, Plan
 from mbsplan.planning.plan_notes import plan_notes
 from mbsplan.planning.routing.flights import assemble
+from mbsplan.planning.routing.height_profile import HeightEnvelope
 from mbsplan.planning.scenario import DEFAULTS, Scenario
 from mbsplan.planning.site.default_site import can_launch, with_site_at_terminals
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
@@ -52,7 +53,8 @@ def make_plan(scenario: Scenario, *, progress: Progress = silent) -> Plan:
         scenario = replace(scenario, service_time_s=window_s, service_time_is_max=True)
     else:
         area, reach = _site_and_reach(scenario, centred)
-        attempt = _search(scenario, area, reach, progress)
+        _require_reach(scenario, area, reach)
+        attempt = find_flyable(scenario, area, reach, progress)
         _require_service(attempt, area, reach)
     plan = assemble(scenario, area, attempt.coverage, attempt.flights)
     final = {uav.id: uav.mission for uav in plan.uavs}
@@ -83,15 +85,14 @@ def _site_and_reach(scenario: Scenario, area: OperatingArea) -> tuple[OperatingA
     return area, reach
 
 
-def _search(scenario: Scenario, area: OperatingArea, reach: Reach, progress: Progress) -> Attempt:
-    """Refuses at once, without any search, if some terminals are plainly too far."""
+def _require_reach(scenario: Scenario, area: OperatingArea, reach: Reach) -> None:
+    """Refuse at once, without any search, if some terminals are plainly too far."""
     for site in area.sites:
         area.on_ground(site)  # Refuses a site off the terrain.
-    if _must_serve_all(scenario) and area.on_terrain.all() and not scenario.stations:
+    if _must_serve_all(scenario) and area.on_terrain.all() and not scenario.has_own_stations:
         outreach = Outreach(scenario, area, reach)
         if len(rows := outreach.beyond_reach()):
             raise outreach.refusal(rows)
-    return find_flyable(scenario, area, reach, progress)
 
 
 def _for_longest_window(
@@ -105,6 +106,7 @@ def _for_longest_window(
         )
     briefest = replace(scenario, service_time_s=1.0)
     area, reach = _site_and_reach(briefest, centred)
+    _require_reach(briefest, area, reach)
     window_s = min(DEFAULTS["service_time_s"], reach.level_window_s(0) / 2)
     if _must_serve_all(scenario):
         outreach = Outreach(briefest, area, reach)
@@ -114,9 +116,10 @@ def _for_longest_window(
         left_s = max(deadline.left_s, 0.001) if deadline.limited else None
         trial = replace(scenario, service_time_s=max(share * window_s, 1.0), time_limit_s=left_s)
         reach = Reach(trial, area)
-        attempt = _search(trial, area, reach, progress)
-        is_short = _must_serve_all(scenario) or not attempt.coverage.stations or scenario.stations
-        if not (is_short and _unserved(attempt.coverage, "battery")):
+        attempt = find_flyable(trial, area, reach, progress)
+        is_short = _must_serve_all(scenario) or not attempt.coverage.stations
+        is_own_slow = scenario.has_own_stations and attempt.failures
+        if not (is_own_slow or (is_short and _unserved(attempt.coverage, "battery"))):
             break
     _require_service(attempt, area, reach)
     return area, attempt
@@ -130,7 +133,7 @@ def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> Non
     """Refuse a plan that leaves out more than the user has accepted."""
     scenario, coverage = attempt.scenario, attempt.coverage
     reasons = {failure.reason for failure in attempt.failures.values()}
-    if reasons and (scenario.stations or not coverage.stations):
+    if reasons and (scenario.has_own_stations or not coverage.stations):
         raise attempt.refusal()
     if _must_serve_all(scenario):
         if "corridor" in reasons:
@@ -138,6 +141,18 @@ def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> Non
         if rows := _unserved(coverage, "battery"):
             raise Outreach(scenario, area, reach).refusal(np.array(rows))
     if not coverage.stations:
+        if rows := _unserved(coverage, "steep"):
+            _require_open_path(scenario, area, reach, rows[0])
         causes = "; ".join(group.explanation for group in coverage.unserved)
         fixes = [fix for reason, fix in _FIXES.items() if _unserved(coverage, reason)]
         raise MbsplanError(f"no terminal can be served ({causes}); {'; or '.join(fixes[:2])}")
+
+
+def _require_open_path(scenario: Scenario, area: OperatingArea, reach: Reach, row: int) -> None:
+    """Name the cliff, or the void in the terrain, on the straight path to a terminal."""
+    terminals = scenario.terminals
+    end_m = area.frame.to_local(terminals.lat[[row]], terminals.lon[[row]])
+    track_m = np.vstack([reach.nearest_starts_m(end_m), end_m])
+    envelope = HeightEnvelope.along(track_m, scenario, area)
+    if not envelope.is_open:
+        raise envelope.why_closed(f"a UAV to {terminals.label(row)}", scenario, area)

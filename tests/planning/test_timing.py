@@ -2,9 +2,9 @@ import re
 
 import numpy as np
 import pytest
-from flight_cases import metres, scenario
+from flight_cases import degrees, metres, scenario
 
-from mbsplan import MbsplanError, make_plan
+from mbsplan import InputError, MbsplanError, make_plan
 from mbsplan.files.waypoints import read_waypoints
 from mbsplan.planning.mission.flight_path import trace
 from mbsplan.planning.mission.timing import flight_times
@@ -56,22 +56,44 @@ def test_all_are_on_station_through_the_window():
 
 
 def test_the_longest_window_is_the_longest():
-    longest = make_plan(scenario(POINTS, endurance_s="30min")).longest_window_s
-    plan = make_plan(scenario(POINTS, endurance_s="30min", service_time_s=longest))
+    options = {"endurance_s": "30min", "stations": degrees(POINTS)}
+    longest = make_plan(scenario(POINTS, **options)).longest_window_s
+    plan = make_plan(scenario(POINTS, service_time_s=longest, **options))
     assert 1438 < max(uav.longest_flight_s for uav in plan.uavs) <= 1440
     with pytest.raises(MbsplanError, match=r"uav-0\d is 1 s short"):
-        make_plan(scenario(POINTS, endurance_s="30min", service_time_s=longest + 1))
+        make_plan(scenario(POINTS, service_time_s=longest + 1, **options))
+
+
+@pytest.mark.parametrize("endurance", ["30min", "20min", "18min"])
+def test_service_time_max_uses_the_whole_battery(endurance):
+    plan = make_plan(scenario(POINTS, endurance_s=endurance, service_time_s="max"))
+    usable = 0.8 * 60 * int(endurance[:2])
+    assert usable - 2 < max(uav.longest_flight_s for uav in plan.uavs) <= usable
+    assert plan.scenario.service_time_s == plan.longest_window_s >= 1
+    assert (plan.coverage.assignment >= 0).all()
+
+
+def test_service_time_max_means_nothing_with_relief():
+    with pytest.raises(InputError, match="such as 6h"):
+        make_plan(scenario(POINTS, service_time_s="max", relief=True))
 
 
 def test_what_a_refusal_suggests_does_help():
-    with pytest.raises(MbsplanError) as refusal:
+    with pytest.raises(MbsplanError, match="--relief") as refusal:
         make_plan(scenario(POINTS, endurance_s="20min"))
     minutes, seconds = re.search(
-        r"--endurance (\d+)min, --service-time (\d+)s", str(refusal.value)
+        r"--endurance (\d+)min\b.* --service-time (\d+)s", str(refusal.value)
     ).groups()
     assert make_plan(scenario(POINTS, endurance_s=f"{minutes}min")).longest_window_s >= 300
     plan = make_plan(scenario(POINTS, endurance_s="20min", service_time_s=seconds))
-    assert plan.longest_window_s == int(seconds)
+    assert int(seconds) <= plan.longest_window_s
+    with pytest.raises(MbsplanError):
+        make_plan(scenario(POINTS, endurance_s="20min", service_time_s=int(seconds) + 20))
+
+
+def test_a_window_that_no_battery_holds_suggests_relief():
+    with pytest.raises(MbsplanError, match=r"right above the launch site.*--relief"):
+        make_plan(scenario(POINTS, endurance_s="30min", service_time_s="6h"))
 
 
 def test_no_headway():

@@ -45,7 +45,8 @@ def square(west, south, east, north):
 def scenario(points_m, homes_m=((0, 0),), origin=ORIGIN, **options):
     if homes_m is not None:
         options["homes"] = degrees(homes_m, origin).tolist()
-    defaults = {"radius_m": 200, "endurance_s": "3h", "method": "spiral"}
+    defaults = {"radius_m": 200, "endurance_s": "3h"}
+    defaults |= {} if "stations" in options else {"method": "spiral"}
     return load_scenario(degrees(points_m, origin), **defaults | options)
 
 

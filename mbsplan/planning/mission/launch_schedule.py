@@ -89,6 +89,6 @@ def no_window_at_the_site(short_s: float, scenario: Scenario) -> MbsplanError:
 
 def battery(scenario: Scenario) -> str:
     return (
-        f"an endurance of {scenario.endurance_s / 60:g} min with {scenario.reserve_percent:g}% "
-        f"reserve in {scenario.wind_m_s:g} m/s of wind"
+        f"an endurance of {scenario.endurance_s / 60:g} min, less "
+        f"{scenario.reserve_percent:g}% reserve, in {scenario.wind_m_s:g} m/s of wind"
     )

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from mbsplan.arrays import Floats
+from mbsplan.errors import MbsplanError
 from mbsplan.planning.mission.rota import least_window_s
 from mbsplan.planning.plan import Coverage, uav_name
 from mbsplan.planning.routing.height_profile import HeightEnvelope
@@ -26,7 +27,7 @@ class NoRoute(NamedTuple):
     """Why an aircraft cannot hold its station: a reason as in ``Unserved``, and the refusal."""
 
     reason: str
-    message: str
+    refusal: MbsplanError
 
 
 class Approaches:
@@ -65,8 +66,10 @@ class Approaches:
         if found is None:
             self.blocked[uav] = NoRoute(
                 "no-fly",
-                f"no-fly zones cut {name}'s station at {self._area.position(station_m)} off from "
-                "every pad that is left; add a launch site or pads on that side",
+                MbsplanError(
+                    f"no-fly zones cut {name}'s station at {self._area.position(station_m)} "
+                    "off from every pad that is left; add a launch site or pads on that side"
+                ),
             )
             return
         self.tracks_m[uav] = found[1]

@@ -16,6 +16,7 @@ import numpy as np
 import shapely
 
 from mbsplan.arrays import Bools, Floats
+from mbsplan.errors import MbsplanError
 from mbsplan.planning.mission.timing import round_trip_times
 from mbsplan.planning.plan import Coverage, uav_name
 from mbsplan.planning.routing.approach import Approaches, NoRoute
@@ -87,9 +88,12 @@ def route_fleet(
         approaches.ids[uav]: approaches.blocked.get(uav)
         or NoRoute(
             "corridor",
-            f"found no corridor {scenario.gap_m:g} m clear of the others to {uav_name(ids[uav])}'s "
-            f"station at {area.position(approaches.stations_m[uav, :2])}; {fixes}, lower "
-            "--separation or --floor, or raise --ceiling",
+            MbsplanError(
+                f"found no corridor {scenario.gap_m:g} m clear of the others to "
+                f"{uav_name(ids[uav])}'s station at "
+                f"{area.position(approaches.stations_m[uav, :2])}; "
+                f"{fixes}, lower --separation or --floor, or raise --ceiling"
+            ),
         )
         for uav in sorted(missing, key=lambda uav: -router.failures[uav])
     }

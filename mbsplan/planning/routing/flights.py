@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
+from mbsplan.errors import MbsplanError
 from mbsplan.geo.position import Position
 from mbsplan.planning.mission.batteries import batteries_and_chargers
 from mbsplan.planning.mission.flight_path import trace
@@ -58,8 +59,10 @@ def find_flights(
         if len(mission) > MAX_MISSION_ITEMS:
             unrouted[uav_id] = NoRoute(
                 "steep",
-                f"{uav_name(uav_id)} needs {len(mission)} mission items to follow the ground, and "
-                f"small boards hold {MAX_MISSION_ITEMS}; raise --ceiling, or launch from nearer",
+                MbsplanError(
+                    f"{uav_name(uav_id)} needs {len(mission)} mission items, and small boards "
+                    f"hold {MAX_MISSION_ITEMS}; raise --ceiling, or launch from nearer"
+                ),
             )
             continue
         times = flight_times(trace(mission), scenario)

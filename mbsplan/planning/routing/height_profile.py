@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
+from mbsplan.errors import MbsplanError
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.height_band import height_band
 from mbsplan.planning.site.operating_area import OperatingArea
@@ -52,14 +53,14 @@ class HeightEnvelope:
     def is_open(self) -> bool:
         return bool((self.low_m <= self.high_m).all())
 
-    def why_closed(self, who: str, scenario: Scenario, area: OperatingArea) -> str:
+    def why_closed(self, who: str, scenario: Scenario, area: OperatingArea) -> MbsplanError:
         """Where no path fits, and what would help."""
         if (unknown := np.isnan(self.low_m)).any():
             place = area.position(self.places_m[unknown.argmax()])
-            return str(area.ground.missing(f"under {who}'s path at {place}"))
+            return area.ground.missing(f"under the path of {who} at {place}")
         worst = int((self.low_m - self.high_m).argmax())
         needed_m = scenario.ceiling_agl_m + self.low_m[worst] - self.high_m[worst]
-        return (
+        return MbsplanError(
             f"{who} cannot stay between {scenario.floor_agl_m:g} m and "
             f"{scenario.ceiling_agl_m:g} m above the ground at "
             f"{area.position(self.places_m[worst])}, which is too steep, and found no way "
