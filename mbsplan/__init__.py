@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mbsplan.files.folder import load_plan, save_plan
     from mbsplan.files.scenario_file import load_scenario
     from mbsplan.fleet.operations.api import fly, recall, upload
+    from mbsplan.fleet.operations.restore import restore
     from mbsplan.inputs.terminal_reader import read_terminals
     from mbsplan.placement.disk.pcenter import smallest_radius
     from mbsplan.placement.solve import place
@@ -35,6 +36,7 @@ __all__ = [
     "plan_coverage",
     "read_terminals",
     "recall",
+    "restore",
     "save_plan",
     "simulated_fleet",
     "smallest_radius",
@@ -53,6 +55,7 @@ _MODULES = {
     "plan_coverage": "planning.stations.place_stations",
     "read_terminals": "inputs.terminal_reader",
     "recall": "fleet.operations.api",
+    "restore": "fleet.operations.restore",
     "save_plan": "files.folder",
     "simulated_fleet": "sim.simulated_fleet",
     "smallest_radius": "placement.disk.pcenter",

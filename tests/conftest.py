@@ -46,6 +46,15 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.write_line("No test was skipped.")
 
 
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory, monkeypatch):
+    """Where old settings are saved for ``restore``; never the user's own folder."""
+    folder = tmp_path_factory.getbasetemp() / "state"
+    shutil.rmtree(folder, ignore_errors=True)
+    monkeypatch.setenv("MBSPLAN_STATE", str(folder))
+    return folder
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of reference data: real places, recorded flights, proven optima."""

@@ -75,7 +75,9 @@ def register(commands: Commands) -> None:
 
 
 def _add_simulation(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", help="a folder that 'mbsplan mission' wrote")
+    parser.add_argument(
+        "folder", metavar="DIR", help="a folder that 'mbsplan mission' wrote, or any file in it"
+    )
     parser.add_argument(
         "--simulator", choices=SIMULATORS, help="default: ardupilot if a binary is found"
     )
@@ -120,27 +122,28 @@ def run_verify(args: argparse.Namespace) -> int:
     with console.progress() as progress:
         verdict = trial.fly(args.jobs, progress)
     if args.json:
-        console.say_json(_verdict_json(trial.plan, verdict))
+        console.say_json(_verdict_json(trial.files.plan, verdict))
     else:
-        _show_verdict(trial.plan, verdict)
+        _show_verdict(trial.files.plan, verdict)
     for message in () if args.no_save else trial.save(verdict):
         console.warn(message)
     return 0 if verdict.passed else 1
 
 
 def _times(plan: Plan, verdict: Verdict) -> list[dict[str, Any]]:
-    """For each UAV that flew, in seconds from its own launch."""
+    """For each flight, in seconds from its own launch."""
     uavs, rows = {uav.id: uav for uav in plan.uavs}, []
     for track in verdict.tracks:
         uav, held = uavs[track.uav_id], track.on_station_s
+        launch_s = uav.launch_s if track.launch_s is None else track.launch_s
         rows.append(
             {
                 "id": uav.id,
-                "launch_s": uav.launch_s,
-                "arrival_s": round(held[0] - uav.launch_s, 2) if held else None,
+                "launch_s": launch_s,
+                "arrival_s": round(held[0] - launch_s, 2) if held else None,
                 "planned_arrival_s": uav.arrival_s,
                 "hold_s": held[1] - held[0] if held else None,
-                "flight_s": round(float(track.time_s[-1]) - uav.launch_s, 2),
+                "flight_s": round(float(track.time_s[-1]) - launch_s, 2),
                 "planned_flight_s": uav.flight_s,
             }
         )
@@ -150,6 +153,7 @@ def _times(plan: Plan, verdict: Verdict) -> list[dict[str, Any]]:
 def _verdict_json(plan: Plan, verdict: Verdict) -> dict[str, Any]:
     names = ("passed", "simulator", "firmware", "wind_m_s", "wind_from_deg")
     return {name: getattr(verdict, name) for name in names} | {
+        "parameters": dict(verdict.parameters),
         "checks": [asdict(check) for check in verdict.checks],
         "uavs": _times(plan, verdict),
     }
@@ -180,6 +184,8 @@ def _show_verdict(plan: Plan, verdict: Verdict) -> None:
     air = "calm air"
     if verdict.wind_m_s:
         air = f"{verdict.wind_m_s:g} m/s of wind from {verdict.wind_from_deg:g} degrees"
+    if verdict.parameters:
+        air += ", with " + ", ".join(f"{name}={value:g}" for name, value in verdict.parameters)
     missed = listing([check.name for check in verdict.checks if not check.passed])
     console.say()
     console.say(

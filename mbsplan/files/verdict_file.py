@@ -20,13 +20,16 @@ SAMPLES = ("time_s", "lat", "lon", "alt_amsl_m")
 """The fields of a track that go to the CSV file."""
 
 _HEADER = ",".join(("uav_id", *SAMPLES))
-_MEND = "run 'mbsplan verify' again"
+_ROW_COUNT = "row_count"
+"""Tells apart the tracks of one UAV, which follow each other in the CSV file."""
+_FIX = "run 'mbsplan verify' again"
 
 
 def render_verdict(verdict: Verdict, digests: Mapping[str, str | None]) -> str:
     """``digests`` ties the verdict to the files that were flown."""
     content = encode(verdict, Verdict)
     for track in content["tracks"]:
+        track[_ROW_COUNT] = len(track["time_s"])
         for name in SAMPLES:
             del track[name]
     return render_document({"passed": verdict.passed, **content, "sha256": dict(digests)})
@@ -42,17 +45,21 @@ def render_tracks(tracks: tuple[Track, ...]) -> str:
 
 def read_verdict(path: Path, tracks_path: Path) -> tuple[Verdict, dict[str, object]]:
     """The verdict, and the digests of the files that it is about."""
-    with reading(path, _MEND) as content:
+    with reading(path, _FIX) as content:
         passed, digests = take(content, "passed", bool), take(content, "sha256", dict)
         empty: dict[str, list[float]] = {name: [] for name in SAMPLES}
         tracks = [x | empty if isinstance(x, dict) else x for x in take(content, "tracks", list)]
+        counts = [x.pop(_ROW_COUNT, None) for x in tracks if isinstance(x, dict)]
+        counts = [decode(count, int | None, _ROW_COUNT) for count in counts]
         verdict: Verdict = decode(content | {"tracks": tracks}, Verdict)
         if passed != verdict.passed:
             raise Mismatch("passed contradicts the checks")
     samples = _read_samples(tracks_path)
     filled = []
-    for track in verdict.tracks:
-        columns = np.reshape(samples[track.uav_id], (-1, len(SAMPLES))).T
+    for track, count in zip(verdict.tracks, counts, strict=True):
+        rows = samples[track.uav_id][:count]
+        del samples[track.uav_id][:count]
+        columns = np.reshape(rows, (-1, len(SAMPLES))).T
         filled.append(replace(track, **dict(zip(SAMPLES, map(frozen, columns), strict=True))))  # type: ignore[arg-type]
     return replace(verdict, tracks=tuple(filled)), digests
 
@@ -67,5 +74,5 @@ def _read_samples(path: Path) -> dict[int, list[tuple[float, ...]]]:
             uav_id, time_s, lat, lon, alt_m = line.split(",")
             samples[int(uav_id)].append(tuple(map(float, (time_s, lat, lon, alt_m))))
     except ValueError:
-        raise InputError(f"{path} is damaged (its rows should be {_HEADER}); {_MEND}") from None
+        raise InputError(f"{path} is damaged (its rows should be {_HEADER}); {_FIX}") from None
     return samples

@@ -8,14 +8,13 @@ from pathlib import Path
 from mbsplan.errors import MbsplanError
 from mbsplan.files.folder import PLAN, REPORT, TRACKS, VERDICT, folder_of, load_plan
 from mbsplan.files.manifest import digest, replace_files
-from mbsplan.files.mission_files import load_missions
+from mbsplan.files.mission_files import file_names, read_mission_files
 from mbsplan.files.plan_file import render_plan
+from mbsplan.files.report_file import redrawn_report
 from mbsplan.files.transaction import transaction
 from mbsplan.files.verdict_file import read_verdict, render_tracks, render_verdict
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Plan
-from mbsplan.report.html.page import render_report
-from mbsplan.report.scene import Scene
 
 
 def save_verdict(folder: str | os.PathLike[str], plan: Plan, verdict: Verdict) -> tuple[str, ...]:
@@ -25,10 +24,9 @@ def save_verdict(folder: str | os.PathLike[str], plan: Plan, verdict: Verdict) -
             raise MbsplanError(
                 f"{change.folder} now holds another plan than the one flown; verify it again"
             )
-        flown = load_missions(change.folder, plan)
-        edited = [uav.mission_file for uav in plan.uavs if flown[uav.id] != uav.mission]
+        edited = read_mission_files(change.folder, plan).edited
         files = {
-            REPORT: render_report(Scene(plan), verdict, edited=edited),
+            REPORT: redrawn_report(change.folder, plan, verdict, edited=edited),
             TRACKS: render_tracks(verdict.tracks),
             VERDICT: render_verdict(verdict, _flown_digests(change.folder, plan)),
         }
@@ -41,9 +39,20 @@ def load_verdict(folder: str | os.PathLike[str]) -> Verdict | None:
     if not (root / VERDICT).exists():
         return None
     verdict, digests = read_verdict(root / VERDICT, root / TRACKS)
-    return verdict if digests == _flown_digests(root, load_plan(root)) else None
+    plan = load_plan(root)
+    present = _flown_digests(root, plan)
+    if any(present.get(name) != sha for name, sha in digests.items()) or PLAN not in digests:
+        return None
+    # A verdict in format 1 does not cover the .plan files, so it holds while they are as planned.
+    if (uncovered := present.keys() - digests.keys()) and uncovered & _edited(root, plan):
+        return None
+    return verdict
+
+
+def _edited(folder: Path, plan: Plan) -> set[str]:
+    return set(read_mission_files(folder, plan).edited)
 
 
 def _flown_digests(folder: Path, plan: Plan) -> dict[str, str | None]:
-    names = (PLAN, *(uav.mission_file for uav in plan.uavs))
+    names = (PLAN, *(name for uav in plan.uavs for name in file_names(uav)))
     return {name: digest(folder / name) for name in names}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,8 +9,8 @@ from functools import cached_property
 
 from mbsplan.arrays import Floats
 from mbsplan.errors import InputError, listing
-from mbsplan.files.folder import load_plan
-from mbsplan.files.mission_files import load_missions
+from mbsplan.files.folder import PlanSource
+from mbsplan.files.mission_files import MissionFile, open_missions
 from mbsplan.fleet.results import log
 from mbsplan.fleet.session import system_id
 from mbsplan.geo.frame import LocalFrame, distance_m
@@ -33,6 +32,18 @@ class LoadedSortie:
     mission: Mission
     system_id: int | None = None
     """The vehicle that the user named for it; else it goes to the one on its pad."""
+    source_file: str = ""
+
+    @classmethod
+    def of(
+        cls, plan: Plan, uav: Aircraft, file: MissionFile, system_id: int | None = None
+    ) -> LoadedSortie:
+        return cls(plan, uav, file.mission, system_id, file.name)
+
+    @property
+    def file_name(self) -> str:
+        """The file that the mission was read from."""
+        return self.source_file or self.uav.mission_file
 
     @cached_property
     def path(self) -> Path:
@@ -71,12 +82,13 @@ class LoadedSortie:
 
 
 def load_sorties(
-    folder: str | os.PathLike[str],
+    folder: PlanSource,
     only: Iterable[int | str] | None = None,
     assign: Mapping[int, int] | Mapping[str, int] | None = None,
 ) -> list[LoadedSortie]:
     """The chosen UAVs' sorties. All the missions are checked, since they share the air."""
-    plan = load_plan(folder)
+    files = open_missions(folder).require_agreement()
+    plan, missions = files.plan, files.missions
     only = [only] if isinstance(only, int | str) else only
     chosen = {uav.id for uav in plan.uavs} if only is None else {_uav_id(plan, n) for n in only}
     if not chosen:
@@ -87,12 +99,11 @@ def load_sorties(
         if uav_id in systems or system in systems.values():
             raise InputError(f"--assign names {name} or system {system} twice; pair them once each")
         systems[uav_id] = system
-    missions = load_missions(folder, plan)
     require_safe(plan, missions)
-    for warning in service_warnings(plan, missions):
+    for warning in (*files.notes, *service_warnings(plan, missions)):
         log.warning("%s", warning)
     return [
-        LoadedSortie(plan, uav, missions[uav.id], systems.get(uav.id))
+        LoadedSortie.of(plan, uav, files.by_uav[uav.id], systems.get(uav.id))
         for uav in plan.uavs
         if uav.id in chosen
     ]

@@ -32,6 +32,8 @@ class Conditions:
     wind_from_deg: float
     parameters: Mapping[str, float]
     ground: Heights | None
+    given: Mapping[str, float]
+    """Those of the parameters that the user set."""
 
     @classmethod
     def of(
@@ -56,13 +58,12 @@ class Conditions:
         if clash := [name for name in given if name in _OWN_OPTIONS]:
             raise InputError(f"{clash[0]} cannot be set as a parameter; {_OWN_OPTIONS[clash[0]]}")
         ground = Ground.of(plan)
-        return cls(speed, source, ours | given, None if ground.is_flat else ground.height_amsl_m)
+        heights = None if ground.is_flat else ground.height_amsl_m
+        return cls(speed, source, parameters=ours | given, ground=heights, given=given)
 
-    def setup(
-        self, uav: Aircraft, system_id: int, settings: Mapping[str, float] | None = None
-    ) -> Setup:
-        """One vehicle on its pad. The user's parameters override ``settings``."""
-        return Setup(uav.pad, system_id, {**(settings or {}), **self.parameters}, self.ground)
+    def setup(self, uav: Aircraft, system_id: int) -> Setup:
+        """One vehicle on its pad."""
+        return Setup(uav.pad, system_id, self.parameters, self.ground)
 
 
 def _longest_way_out_deg(plan: Plan) -> float:

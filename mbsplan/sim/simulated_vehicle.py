@@ -109,6 +109,13 @@ class SimulatedVehicle:
         value = SWAP_TIME.read(off_s, "off_s")
         self._order(lambda engine: self._swap.begin(engine.time_s, value), "switch off")
 
+    def reboot(self) -> None:
+        """Cut the power of a disarmed copter, and wait until it has been on long enough to arm."""
+        count = self.swap_count
+        self.power_cycle(0)
+        self._wait(lambda: self.swap_count > count, "reboot")
+        self.warm_up()
+
     def hot_swap(self) -> None:
         """Give it a full battery while the power stays on."""
         self._order(lambda engine: engine.reset_battery(), "take a fresh battery")

@@ -12,11 +12,16 @@ from mbsplan.fleet.results import FleetError
 
 
 def orders(copter, code=None):
-    """Its commands, leaving out requests for telemetry."""
-    sent = (
-        m for m in copter.heard if m.get_type() == "COMMAND_LONG" and m.command not in (511, 512)
-    )
-    return [(m.command, m.param1, m.param2) for m in sent if code in (None, m.command)]
+    """Its commands, leaving out requests for telemetry and the pre-flight check's own."""
+    sent = []
+    for m in copter.heard:
+        if m.get_type() != "COMMAND_LONG" or m.command in (207, 401, 511, 512):
+            continue
+        sent.append((m.command, m.param1, m.param2))
+        if sent[-1] == (176, 1, 0):  # Back to STABILIZE, after reading pre-arm in GUIDED.
+            while sent and sent[-1][0] == 176:
+                sent.pop()
+    return [order for order in sent if code in (None, order[0])]
 
 
 def failed_flight(folder, links):
@@ -232,6 +237,7 @@ def test_what_ctrl_c_reports_is_true_at_any_moment_of_a_launch(world, folder, fa
         world.now_s = 0.0
         caplog.clear()
         link = world.link(copter, up=Lossy(n), down=Lossy(n + 99))
+        copter.mode = LOITER  # From here, the pre-flight check needs no GUIDED.
         world.when(lambda c=copter: c.mode == GUIDED, lambda n=n: world.after(n / 6, ctrl_c))
         with pytest.raises(KeyboardInterrupt):
             fly(folder, link, only=[far.uav.id], fence=False)

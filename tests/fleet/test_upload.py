@@ -239,7 +239,8 @@ def test_parameters_are_written_when_asked_for(world, folder, far, version):
         **({"FENCE_ALT_MAX_TP": 1} if version == (4, 7) else {}),
     }
     written = [(m.param_id, m.param_value) for m in copter.heard if m.get_type() == "PARAM_SET"]
-    assert (written[0], written[-1]) == (("FENCE_ENABLE", 0), ("FENCE_ENABLE", 1))
+    assert ("FENCE_ENABLE", 0) not in written
+    assert copter.count("COMMAND_LONG", command=207, param1=1, param2=5)
 
 
 def test_200_uploads_through_a_link_that_drops_30_percent(world, folder, far):

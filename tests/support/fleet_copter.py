@@ -13,15 +13,20 @@ STABILIZE, AUTO, GUIDED, LOITER, RTL, LAND, BRAKE, AUTO_RTL = 0, 3, 4, 5, 6, 9, 
 METRES_PER_DEGREE = 111_320
 SHARED = {
     "BATT_FS_LOW_ACT": 6, "BATT_FS_CRT_ACT": 0, "BATT_LOW_VOLT": 10.5, "BATT_LOW_MAH": 0,
+    "BATT_MONITOR": 4, "BATT_CAPACITY": 10_000, "BATT_LOW_TIMER": 10, "BATT_CRT_VOLT": 0,
+    "BATT_CRT_MAH": 0, **{f"BATT{n}_MONITOR": 0 for n in range(2, 10)},
+    "OA_TYPE": 0, "AVD_ENABLE": 0,
     "FS_THR_ENABLE": 0, "FS_GCS_ENABLE": 0, "FS_OPTIONS": 16, "FS_DR_ENABLE": 6,
     "FENCE_ENABLE": 0, "FENCE_AUTOENABLE": 0, "FENCE_TYPE": 7, "FENCE_ACTION": 1,
     "FENCE_MARGIN": 2, "FENCE_ALT_MAX": 100, "FENCE_RADIUS": 300, "FENCE_ALT_MIN": -10,
 }  # fmt: skip
 OWN = {
     (4, 6): {"WPNAV_SPEED": 1000, "WPNAV_SPEED_UP": 250, "WPNAV_SPEED_DN": 150, "LAND_SPEED": 50,
-             "RTL_ALT": 1500, "SYSID_MYGCS": 255, "ARMING_CHECK": 1},
+             "RTL_ALT": 1500, "SYSID_MYGCS": 255, "ARMING_CHECK": 1, "LAND_SPEED_HIGH": 0,
+             "LAND_ALT_LOW": 1000, "WPNAV_ACCEL": 250, "WPNAV_ACCEL_Z": 100, "WPNAV_RADIUS": 200},
     (4, 7): {"WP_SPD": 10, "WP_SPD_UP": 2.5, "WP_SPD_DN": 1.5, "LAND_SPD_MS": 0.5, "RTL_ALT_M": 15,
-             "MAV_GCS_SYSID": 255, "ARMING_SKIPCHK": 0, "FENCE_ALT_MAX_TP": 1},
+             "MAV_GCS_SYSID": 255, "ARMING_SKIPCHK": 0, "FENCE_ALT_MAX_TP": 1,
+             "LAND_SPD_HIGH_MS": 0, "LAND_ALT_LOW_M": 10, "WP_ACC": 2.5, "WP_ACC_Z": 1},
 }  # fmt: skip
 
 
@@ -37,6 +42,7 @@ class Copter:
 
         self.kind = (mav.MAV_TYPE_QUADROTOR, mav.MAV_AUTOPILOT_ARDUPILOTMEGA)
         self.pace, self.has_fix, self.battery, self.capacity = 1, True, 100, 650
+        self.volts = 12.6
         self.prearm_complaint = self.arm_complaint = ""
         self.lifts, self.is_deaf, self.asks_with_int = True, False, False
         self.alter = lambda item: item
@@ -107,7 +113,7 @@ class Copter:
         if kind == "SYS_STATUS":
             health = mav.MAV_SYS_STATUS_PREARM_CHECK * (not self.prearm_complaint)
             return mav.MAVLink_sys_status_message(
-                0, 0, health, 0, 12_600, 0, self.battery, *[0] * 6
+                0, 0, health, 0, round(self.volts * 1000), 0, self.battery, *[0] * 6
             )
         if kind == "MISSION_CURRENT":
             return mav.MAVLink_mission_current_message(self.item)
@@ -144,6 +150,8 @@ class Copter:
         if message.count > self.capacity:
             return self._ack(message, mav.MAV_MISSION_NO_SPACE)
         del self.stores[message.mission_type][message.count :]
+        if not message.count:
+            return self._ack(message, mav.MAV_MISSION_ACCEPTED)
         self._upload = {"count": message, "next": 0, "heard_s": self.now_s}
         return self._ask()
 
@@ -202,6 +210,9 @@ class Copter:
         code = order.command
         if code == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
             self._streams[mav.mavlink_map[int(order.param1)].msgname] = order.param2 / 1e6
+        elif code == mav.MAV_CMD_REQUEST_MESSAGE and order.param1 == 242:
+            home = round(self.lat * 1e7), round(self.lon * 1e7), 0
+            self.say(mav.MAVLink_home_position_message(*home, 0, 0, 0, [1, 0, 0, 0], 0, 0, 0))
         elif code == mav.MAV_CMD_REQUEST_MESSAGE:
             number, zeros = self.version[0] << 24 | self.version[1] << 16 | 2 << 8, [0] * 8
             self.say(

@@ -1,14 +1,14 @@
-"""Whether the fence that a vehicle holds, with its settings, leaves room for its mission."""
+"""The pre-flight row for the fence: whether what a vehicle holds leaves room for its mission."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
-from mbsplan.fleet.ardupilot.parameters import Parameter
+from mbsplan.fleet.ardupilot.parameters import Settings, read_parameters
 from mbsplan.fleet.ardupilot.settings import (
     BRAKE_OR_LAND,
     FENCE_CEILING,
@@ -18,40 +18,74 @@ from mbsplan.fleet.ardupilot.settings import (
 )
 from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.fleet.mavlink.framing import mav
+from mbsplan.fleet.mavlink.mission_protocol import download_items
 from mbsplan.fleet.mavlink.stored_items import FenceCommand, MissionType, difference, fence_items
+from mbsplan.fleet.mavlink.tasks import Task, command
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.results import Finding
 from mbsplan.planning.mission.items import Mission
 from mbsplan.planning.scenario import TRACKING_ERROR_M
 
-FENCE_SWITCHES = ("FENCE_ENABLE", "FENCE_AUTOENABLE")
-FENCE_LIMITS = (
+_SWITCHES = ("FENCE_ENABLE", "FENCE_AUTOENABLE")
+_LIMITS = (
     *("FENCE_TYPE", "FENCE_ACTION", "FENCE_MARGIN"),
     *("FENCE_ALT_MAX", "FENCE_RADIUS", "FENCE_ALT_MIN"),
 )
-CEILING_FRAME = "FENCE_ALT_MAX_TP"
+_CEILING_FRAME = "FENCE_ALT_MAX_TP"
 """From 4.7 on. Before, the ceiling was always above home."""
-ABOVE_HOME = 1
+_ABOVE_HOME = 1
+_MARGIN_M = 2.0
+_HEADROOM_M = 10.0
 
 
-def fence_is_on(vehicle: Vehicle, settings: Mapping[str, Parameter]) -> bool:
+def fence_rows(vehicle: Vehicle, sortie: LoadedSortie) -> Task[list[Finding]]:
+    settings = yield from read_parameters(vehicle, _SWITCHES)
+    held: Mission = ()
+    if _is_on(vehicle, settings):
+        keys = (*_LIMITS, *[_CEILING_FRAME] * (vehicle.version >= (4, 7)))
+        settings |= yield from read_parameters(vehicle, keys)
+        held = yield from download_items(vehicle, MissionType.FENCE)
+    row = _judge(vehicle, sortie, settings, held)
+    if row.result == "ok" and settings["FENCE_ENABLE"].value:
+        # No message shows a kind that was added to FENCE_TYPE later, and so is not yet in force.
+        yield from activate_fences(vehicle, int(settings["FENCE_TYPE"].value))
+    return [row]
+
+
+def fence_corrections(vehicle: Vehicle, sortie: LoadedSortie) -> dict[str, float]:
+    """What keeps a UAV inside the plan's fence, and stops it there in reach of a recall."""
+    return {
+        **({_CEILING_FRAME: _ABOVE_HOME} if vehicle.version >= (4, 7) else {}),
+        "FENCE_ALT_MAX": math.ceil(round(sortie.top_m, 2) + _HEADROOM_M),
+        "FENCE_MARGIN": _MARGIN_M,
+        "FENCE_ACTION": BRAKE_OR_LAND,
+        "FENCE_TYPE": FENCE_CEILING | FENCE_POLYGONS,
+        "FENCE_ENABLE": 1,
+    }
+
+
+def activate_fences(vehicle: Vehicle, kinds: int) -> Task[None]:
+    """Put those kinds in force, as a reboot would. The floor comes by itself, in the climb."""
+    if kinds := kinds & ~FENCE_FLOOR:
+        yield from command(vehicle, mav.MAV_CMD_DO_FENCE_ENABLE, 1, kinds)
+
+
+def _is_on(vehicle: Vehicle, settings: Settings) -> bool:
     """A switch on the transmitter or a command turns it on without any parameter."""
-    by_parameter = any(settings[key].value for key in FENCE_SWITCHES if key in settings)
+    by_parameter = any(settings[key].value for key in _SWITCHES if key in settings)
     return by_parameter or vehicle.status_flag(mav.MAV_SYS_STATUS_GEOFENCE, "enabled")
 
 
-def judge_fence(
-    vehicle: Vehicle, sortie: LoadedSortie, settings: Mapping[str, Parameter], held: Mission
-) -> Finding:
+def _judge(vehicle: Vehicle, sortie: LoadedSortie, settings: Settings, held: Mission) -> Finding:
     if "FENCE_ENABLE" not in settings:
         return Finding("fence", "fail", "FENCE_ENABLE could not be read")
-    if not fence_is_on(vehicle, settings):
+    if not _is_on(vehicle, settings):
         return Finding("fence", "warn", "off; --set-parameters switches it on")
     needed = ["FENCE_TYPE", "FENCE_ACTION", "FENCE_MARGIN"]
     kinds = int(settings["FENCE_TYPE"].value) if "FENCE_TYPE" in settings else 0
     limits = {FENCE_CEILING: "ALT_MAX", FENCE_CIRCLE: "RADIUS", FENCE_FLOOR: "ALT_MIN"}
     needed += [f"FENCE_{name}" for bit, name in limits.items() if kinds & bit]
-    needed += [CEILING_FRAME] * bool(kinds & FENCE_CEILING and vehicle.version >= (4, 7))
+    needed += [_CEILING_FRAME] * bool(kinds & FENCE_CEILING and vehicle.version >= (4, 7))
     if missing := [key for key in needed if key not in settings]:
         return Finding("fence", "fail", f"{missing[0]} could not be read")
     if faults := list(_faults(sortie, settings, kinds, held)):
@@ -71,20 +105,18 @@ def judge_fence(
     return Finding("fence", "ok", "on, and the whole path is inside")
 
 
-def _is_switched_off(vehicle: Vehicle, settings: Mapping[str, Parameter]) -> bool:
+def _is_switched_off(vehicle: Vehicle, settings: Settings) -> bool:
     fence = mav.MAV_SYS_STATUS_GEOFENCE
     is_idle = vehicle.status_flag(fence, "present") and not vehicle.status_flag(fence, "enabled")
     return is_idle and bool(settings["FENCE_ENABLE"].value)
 
 
-def _faults(
-    sortie: LoadedSortie, settings: Mapping[str, Parameter], kinds: int, held: Mission
-) -> Iterator[str]:
+def _faults(sortie: LoadedSortie, settings: Settings, kinds: int, held: Mission) -> Iterator[str]:
     room_m = max(settings["FENCE_MARGIN"].value, TRACKING_ERROR_M)
     points_m = sortie.points_m
     if kinds & FENCE_CEILING:
-        if CEILING_FRAME in settings and settings[CEILING_FRAME].value != ABOVE_HOME:
-            yield f"{settings[CEILING_FRAME]} is not above home; set it to {ABOVE_HOME}"
+        if _CEILING_FRAME in settings and settings[_CEILING_FRAME].value != _ABOVE_HOME:
+            yield f"{settings[_CEILING_FRAME]} is not above home; set it to {_ABOVE_HOME}"
         elif (ceiling := settings["FENCE_ALT_MAX"]).value < sortie.top_m + room_m:
             least = math.ceil(sortie.top_m + room_m)
             yield f"{ceiling}, but it climbs to {sortie.top_m:,.0f} m; set {least} or more"

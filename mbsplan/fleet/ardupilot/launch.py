@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from mbsplan.fleet.ardupilot.home_check import home_is_off, move_home_to_pad
 from mbsplan.fleet.mavlink.framing import Message, mav
 from mbsplan.fleet.mavlink.tasks import (
     TICK_S,
@@ -111,7 +112,10 @@ class Launch:
         first_s, first_ground_s = vehicle.clock_s, vehicle.now_s
         for _ in range(_ARMINGS):
             yield from self._enter_guided()
+            was_off_home = home_is_off(vehicle)
             armed_s = yield from self._arm()
+            if was_off_home:
+                yield from move_home_to_pad(vehicle)
             started_s = yield from self._start()
             if started_s is not None:
                 return started_s

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from mbsplan.errors import listing
 from mbsplan.fleet.mavlink.framing import Message, mav
-from mbsplan.fleet.mavlink.tasks import Task, VehicleError, gather
+from mbsplan.fleet.mavlink.tasks import Task, VehicleError, gather, no_reply_reason
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 
 RENAMED: Mapping[str, tuple[str, float]] = {
     "WPNAV_SPEED": ("WP_SPD", 0.01),
     "WPNAV_SPEED_UP": ("WP_SPD_UP", 0.01),
     "WPNAV_SPEED_DN": ("WP_SPD_DN", 0.01),
+    "WPNAV_ACCEL": ("WP_ACC", 0.01),
+    "WPNAV_ACCEL_Z": ("WP_ACC_Z", 0.01),
+    "WPNAV_RADIUS": ("WP_RADIUS_M", 0.01),
     "LAND_SPEED": ("LAND_SPD_MS", 0.01),
     "LAND_SPEED_HIGH": ("LAND_SPD_HIGH_MS", 0.01),
     "LAND_ALT_LOW": ("LAND_ALT_LOW_M", 0.01),
@@ -27,6 +29,8 @@ RENAMED: Mapping[str, tuple[str, float]] = {
 
 _ALL_CHECKS = (1 << 21) - 2
 """Every bit of ARMING_CHECK but the first, which stands for all of them."""
+_REFUSALS = 5
+"""Fewer echoes of the old value could be late answers to the read that went before."""
 
 
 class Parameter(NamedTuple):
@@ -47,6 +51,14 @@ class Parameter(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.name} {self.native(self.value):g}"
+
+
+Settings: TypeAlias = Mapping[str, Parameter]
+"""By their names in 4.6."""
+
+
+class ValueRefused(VehicleError):
+    """The vehicle answered a write with the value that it had."""
 
 
 def _parameter(key: str, message: Message) -> Parameter:
@@ -74,41 +86,34 @@ def read_parameters(vehicle: Vehicle, keys: Iterable[str]) -> Task[dict[str, Par
     return {key: _parameter(key, found[key]) for key in names if key in found}
 
 
-def write_parameters(vehicle: Vehicle, values: Mapping[str, float]) -> Task[tuple[Parameter, ...]]:
-    """Set those that differ, each confirmed by the vehicle's echo, and give them."""
-    present = yield from read_parameters(vehicle, values)
-    if missing := [key for key in values if key not in present]:
-        raise VehicleError(f"it has no parameter {listing(missing)}")
-    changes = {
-        old.name: old._replace(value=values[key])
-        for key, old in present.items()
-        if not _close(old.value, values[key])
-    }
-    native = {name: new.native(new.value) for name, new in changes.items()}
+def value_of(settings: Settings, key: str) -> float:
+    """0 for a parameter that the vehicle lacks."""
+    return settings[key].value if key in settings else 0.0
 
-    def echoed(message: Message) -> str | None:
-        is_ours = _is_value(message) and message.param_id in native
-        is_set = is_ours and _close(message.param_value, native[message.param_id])
-        return message.param_id if is_set else None
 
-    def setter(name: str) -> Message:
-        return mav.MAVLink_param_set_message(
-            vehicle.system,
-            vehicle.component,
-            name.encode(),
-            native[name],
-            mav.MAV_PARAM_TYPE_REAL32,
-        )
+def write_parameter(vehicle: Vehicle, new: Parameter) -> Task[None]:
+    """Set one, and wait for the vehicle to echo the new value."""
+    value, echoes = new.native(new.value), []
 
-    found = yield from gather(vehicle, {name: [setter(name)] for name in native}, echoed)
-    if refused := [new for name, new in changes.items() if name not in found]:
-        raise VehicleError(f"it did not accept {listing(refused)}")
-    return tuple(changes.values())
+    def is_echoed(message: Message) -> int | None:
+        if not (_is_value(message) and message.param_id == new.name):
+            return None
+        echoes.append(message.param_value)
+        return 0 if is_close(message.param_value, value) else None
+
+    order = mav.MAVLink_param_set_message(
+        vehicle.system, vehicle.component, new.name.encode(), value, mav.MAV_PARAM_TYPE_REAL32
+    )
+    if (yield from gather(vehicle, {0: [order]}, is_echoed)):
+        return
+    if len(echoes) >= _REFUSALS:
+        raise ValueRefused(f"it did not accept {new}, and keeps {echoes[-1]:g}")
+    raise VehicleError(f"no answer to the order to set {new}; {no_reply_reason(vehicle)}")
 
 
 def _is_value(message: Message) -> bool:
     return message.get_type() == "PARAM_VALUE" and math.isfinite(message.param_value)
 
 
-def _close(a: float, b: float) -> bool:
+def is_close(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9)

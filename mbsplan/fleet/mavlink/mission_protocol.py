@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mbsplan.fleet.mavlink.framing import Message, enum_words, mav
-from mbsplan.fleet.mavlink.stored_items import MissionType, difference, fence_items
+from mbsplan.fleet.mavlink.stored_items import MissionType, difference, fence_bytes
 from mbsplan.fleet.mavlink.tasks import (
     LinkLost,
     Task,
     VehicleError,
     ask,
-    deafness,
     gather,
+    no_reply_reason,
     require_link,
 )
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
-from mbsplan.planning.mission.items import Fence, Mission, MissionItem
+from mbsplan.planning.mission.items import MAX_FENCE_BYTES, Mission, MissionItem
 
 _ATTEMPTS = 3
 _MAX_RESTARTS = 10
@@ -27,37 +27,42 @@ _BUSY_BEATS = 12
 _PASSING = (mav.MAV_MISSION_ERROR, mav.MAV_MISSION_OPERATION_CANCELLED, mav.MAV_MISSION_DENIED)
 
 
-def upload_mission(vehicle: Vehicle, mission: Mission) -> Task[None]:
-    """Store a mission, and prove it by reading it back."""
-    return upload_items(vehicle, mission, MissionType.MISSION)
-
-
-def upload_fence(vehicle: Vehicle, fence: Fence) -> Task[None]:
-    """Store a fence, and prove it by reading it back. This does not switch the fence on."""
-    return upload_items(vehicle, fence_items(fence), MissionType.FENCE)
-
-
 def upload_items(vehicle: Vehicle, items: Sequence[MissionItem], store: MissionType) -> Task[None]:
     """No acknowledgement counts as proof, and none that is lost counts as failure."""
+    since_s, results = vehicle.clock_s, set()
     for _ in range(_ATTEMPTS):
         try:
-            yield from _send(vehicle, items, store)
+            results.add((yield from _send(vehicle, items, store)))
             held = yield from download_items(vehicle, store)
         except LinkLost as error:
-            raise LinkLost(
-                f"{error}; its {store.noun} may be part old and part new, so upload again"
-            ) from error
+            raise LinkLost(f"{error}; {_after_a_break(store)}, so upload again") from error
         if not (fault := difference(items, held, store)):
             return
+    if store == MissionType.FENCE and results == {mav.MAV_MISSION_ERROR}:
+        # A fence is stored whole after its last item, or not at all.
+        said = [
+            text for at_s, text in vehicle.texts if at_s >= since_s and text.startswith("Fence")
+        ]
+        raise VehicleError(
+            f"it refused the fence ({said[-1] if said else 'no reason given'}) and keeps its "
+            f"earlier one; {_fence_too_large(items)}"
+        )
     raise VehicleError(
         f"the {store.noun} that was read back is not the one sent: {fault}; do not fly it"
     )
 
 
-def ensure_items(vehicle: Vehicle, items: Sequence[MissionItem], store: MissionType) -> Task[None]:
-    """Upload unless a read-back shows that the vehicle already holds these items."""
-    if difference(items, (yield from download_items(vehicle, store)), store):
-        yield from upload_items(vehicle, items, store)
+def _after_a_break(store: MissionType) -> str:
+    if store == MissionType.FENCE:
+        return "it holds either its earlier fence or the new one"
+    return f"its {store.noun} may be part old and part new"
+
+
+def _fence_too_large(items: Sequence[MissionItem]) -> str:
+    return (
+        f"this one takes {fence_bytes(items)} bytes, and the smallest boards hold "
+        f"{MAX_FENCE_BYTES}; plan again, with simpler no-fly zones if need be, or give --no-fence"
+    )
 
 
 def count_items(vehicle: Vehicle, store: MissionType) -> Task[int]:
@@ -105,8 +110,11 @@ def _item_message(vehicle: Vehicle, seq: int, item: MissionItem, store: MissionT
     )
 
 
-def _send(vehicle: Vehicle, items: Sequence[MissionItem], store: MissionType) -> Task[None]:
-    """Announce the items and answer the vehicle's requests, until it seems to have them all."""
+def _send(vehicle: Vehicle, items: Sequence[MissionItem], store: MissionType) -> Task[int]:
+    """Announce the items and answer the vehicle's requests, until it seems to have them all.
+
+    Gives the MAV_MISSION_RESULT that answered the last item.
+    """
     count = mav.MAVLink_mission_count_message(vehicle.system, vehicle.component, len(items), store)
     last = len(items) - 1
     seq = furthest = -1  # The count goes before item 0.
@@ -141,7 +149,12 @@ def _send(vehicle: Vehicle, items: Sequence[MissionItem], store: MissionType) ->
         elif _is(message, store, "MISSION_ACK"):
             # When the final ACK is lost, the last item, sent again, earns ERROR.
             if message.type in (mav.MAV_MISSION_ACCEPTED, mav.MAV_MISSION_ERROR) and seq == last:
-                return
+                return int(message.type)
+            if message.type == mav.MAV_MISSION_NO_SPACE and store == MissionType.FENCE:
+                raise VehicleError(
+                    "it has no room for the fence and keeps its earlier one; "
+                    + _fence_too_large(items)
+                )
             if message.type in _PASSING:
                 refusal = message.type
             elif message.type not in (mav.MAV_MISSION_ACCEPTED, mav.MAV_MISSION_INVALID_SEQUENCE):
@@ -152,11 +165,11 @@ def _failure(
     vehicle: Vehicle, store: MissionType, result: int | None, seq: int = -1
 ) -> VehicleError:
     if result is None:
-        return VehicleError(f"the {store.noun} upload got no further; {deafness(vehicle)}")
-    mend = {
+        return VehicleError(f"the {store.noun} upload got no further; {no_reply_reason(vehicle)}")
+    fix = {
         mav.MAV_MISSION_NO_SPACE: "this board holds fewer items",
         mav.MAV_MISSION_DENIED: "another ground station may be uploading",
         mav.MAV_MISSION_OPERATION_CANCELLED: "the link is too slow or loses too much",
-    }.get(result, f"its {store.noun} may now be part old and part new")
+    }.get(result, _after_a_break(store))
     what = f"item {seq} of the {store.noun}" if seq >= 0 else f"the {store.noun}"
-    return VehicleError(f"it refused {what} ({enum_words('MAV_MISSION_RESULT', result)}); {mend}")
+    return VehicleError(f"it refused {what} ({enum_words('MAV_MISSION_RESULT', result)}); {fix}")

@@ -7,7 +7,14 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from mbsplan.geo.position import to_e7
-from mbsplan.planning.mission.items import Command, Fence, Frame, Mission, MissionItem
+from mbsplan.planning.mission.items import (
+    Command,
+    Fence,
+    Frame,
+    Mission,
+    MissionItem,
+    fence_storage_bytes,
+)
 
 _HEIGHT_TOLERANCE_M = 0.011
 _SAME_FRAME = {5: Frame.AMSL, 6: Frame.ABOVE_HOME, 11: Frame.ABOVE_TERRAIN}
@@ -62,6 +69,15 @@ def fence_items(fence: Fence) -> Mission:
         *(item(outside, len(ring), *at) for ring in fence.polygons for at in ring),
         *(item(FenceCommand.EXCLUSION_CIRCLE, c.radius_m, c.lat, c.lon) for c in fence.circles),
     )
+
+
+def fence_bytes(items: Sequence[MissionItem]) -> int:
+    """What these items of a fence take in the autopilot's storage."""
+    rings = (FenceCommand.INCLUSION_VERTEX, FenceCommand.EXCLUSION_VERTEX)
+    corners = [item for item in items if item.command in rings]
+    ring_count = round(sum(1 / max(item.params[0], 1) for item in corners))
+    circle_count = len(items) - len(corners)
+    return fence_storage_bytes(rings=ring_count, corners=len(corners), circles=circle_count)
 
 
 def difference(sent: Sequence[MissionItem], held: Sequence[MissionItem], store: MissionType) -> str:

@@ -2,67 +2,114 @@
 
 from __future__ import annotations
 
-from typing import TypeVar, cast
+from collections.abc import Collection
 
-from mbsplan.errors import counted
-from mbsplan.fleet.ardupilot.failsafes import FAILSAFES, corrections
-from mbsplan.fleet.ardupilot.fence_check import ABOVE_HOME, CEILING_FRAME
-from mbsplan.fleet.ardupilot.parameters import read_parameters, write_parameters
-from mbsplan.fleet.ardupilot.settings import fitting_settings
+from mbsplan.errors import MbsplanError, counted
+from mbsplan.fleet.ardupilot.battery_check import battery_corrections, battery_failsafe_rows
+from mbsplan.fleet.ardupilot.disarmed import while_disarmed
+from mbsplan.fleet.ardupilot.failsafes import link_loss_corrections
+from mbsplan.fleet.ardupilot.fence_check import fence_corrections
+from mbsplan.fleet.ardupilot.navigation_check import speed_corrections
+from mbsplan.fleet.ardupilot.parameters import RENAMED
+from mbsplan.fleet.ardupilot.settings_change import SettingsChange, plan_change
 from mbsplan.fleet.loaded_sortie import LoadedSortie
-from mbsplan.fleet.mavlink.mission_protocol import ensure_items
-from mbsplan.fleet.mavlink.stored_items import MissionType, fence_items
-from mbsplan.fleet.mavlink.tasks import Task, VehicleError, wait_beats
+from mbsplan.fleet.mavlink.mission_protocol import download_items, upload_items
+from mbsplan.fleet.mavlink.stored_items import MissionType, difference, fence_items
+from mbsplan.fleet.mavlink.tasks import Task
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
+from mbsplan.fleet.operations.restore_file import read_old_settings, write_old_settings
 from mbsplan.fleet.results import log
 
-T = TypeVar("T")
+_CORRECTIONS = (battery_corrections, link_loss_corrections, speed_corrections)
+"""Each gives the values that --set-parameters writes for its rows of the pre-flight table."""
+_IF_ARMED = "it was armed during the upload, so its mission may be incomplete; disarm it"
+_TO_UNDO = "upload again to finish, or 'mbsplan restore' puts the old settings back"
 
 
-def load(vehicle: Vehicle, sortie: LoadedSortie, *, fence: bool, set_parameters: bool) -> Task[str]:
-    """Gives what the vehicle is now proven to hold, in words."""
-    stores = {MissionType.MISSION: sortie.mission}
-    if fence:
-        stores[MissionType.FENCE] = fence_items(sortie.uav.fence)
-    for store, items in stores.items():
-        yield from _while_disarmed(vehicle, ensure_items(vehicle, items, store))
-    held = " and ".join(counted(len(items), f"{s.noun} item") for s, items in stores.items())
-    if not set_parameters:
-        return f"{held} read back"
-    count = yield from _while_disarmed(vehicle, _fit_settings(vehicle, sortie, fence))
-    return f"{held} read back; {counted(count, 'parameter')} changed"
+def load(
+    vehicle: Vehicle,
+    sortie: LoadedSortie,
+    *,
+    fence: bool,
+    set_parameters: bool,
+    keep: Collection[str] = (),
+    save_old: bool = True,
+) -> Task[str]:
+    """Gives what the vehicle is now proven to hold, in words.
+
+    The parameters in ``keep`` are not written. With ``save_old``, whatever is replaced of the
+    fence and the parameters is saved for ``restore`` first.
+    """
+    upload = _Upload(vehicle, sortie, save_old)
+    return while_disarmed(vehicle, upload.run(fence, set_parameters, keep), _IF_ARMED)
 
 
-def _while_disarmed(vehicle: Vehicle, task: Task[T]) -> Task[T]:
-    """Nothing is changed under a vehicle that somebody has armed in the meantime."""
-    message = None
-    while not vehicle.armed:
+class _Upload:
+    def __init__(self, vehicle: Vehicle, sortie: LoadedSortie, save_old: bool) -> None:
+        self._vehicle, self._sortie, self._save_old = vehicle, sortie, save_old
+        self._replaced_own_fence = False
+        self._change: SettingsChange | None = None
+
+    def run(self, fence: bool, set_parameters: bool, keep: Collection[str]) -> Task[str]:
+        vehicle, mission = self._vehicle, self._sortie.mission
+        if difference(mission, (yield from download_items(vehicle)), MissionType.MISSION):
+            yield from upload_items(vehicle, mission, MissionType.MISSION)
+        held = counted(len(mission), "mission item")
+        if fence:
+            held += " and " + counted((yield from self._store_fence()), "fence item")
+        if not set_parameters:
+            return f"{held} read back"
         try:
-            wake_s = task.send(message)
-        except StopIteration as stop:
-            return cast(T, stop.value)
-        message = yield wake_s
-    raise VehicleError(
-        "it was armed during the upload, so its mission may be incomplete; disarm it"
-    )
+            count = yield from self._set_parameters(fence, keep)
+        except MbsplanError as error:
+            raise type(error)(f"{error}; {self._state()}") from error
+        except (GeneratorExit, KeyboardInterrupt):
+            if self._change and self._change.has_begun:
+                log.warning("%s: interrupted; %s", self._sortie.uav.name, self._state())
+            raise
+        return f"{held} read back; {counted(count, 'parameter')} changed"
 
+    def _store_fence(self) -> Task[int]:
+        vehicle, items = self._vehicle, fence_items(self._sortie.uav.fence)
+        held = yield from download_items(vehicle, MissionType.FENCE)
+        if not difference(items, held, MissionType.FENCE):
+            return len(items)
+        if self._save_old:
+            try:
+                write_old_settings(vehicle, read_old_settings(vehicle).before_storing(held, items))
+            except MbsplanError:
+                if held:  # An empty fence is no loss.
+                    raise
+        yield from upload_items(vehicle, items, MissionType.FENCE)
+        self._replaced_own_fence = bool(held)
+        return len(items)
 
-def _fit_settings(vehicle: Vehicle, sortie: LoadedSortie, fence: bool) -> Task[int]:
-    wanted = fitting_settings(sortie.plan, sortie.uav, sortie.mission)
-    if not fence:
-        wanted = {key: value for key, value in wanted.items() if not key.startswith("FENCE_")}
-    elif vehicle.version >= (4, 7):
-        wanted[CEILING_FRAME] = ABOVE_HOME
-    before = yield from read_parameters(vehicle, [*wanted, *FAILSAFES])
-    wanted |= corrections(before)
-    changed = [key for key in wanted if key not in before or before[key].value != wanted[key]]
-    # ArduCopter takes up FENCE_TYPE only at the moment when FENCE_ENABLE changes.
-    switch = {"FENCE_ENABLE": wanted.pop("FENCE_ENABLE")} if fence else {}
-    if "FENCE_TYPE" in changed:
-        yield from write_parameters(vehicle, {"FENCE_ENABLE": 0})
-        yield from wait_beats(vehicle, 2)
-    yield from write_parameters(vehicle, {key: wanted[key] for key in changed if key in wanted})
-    yield from write_parameters(vehicle, switch)
-    for key in changed:
-        log.info("%s: %s changed to %g", sortie.uav.name, before[key], (wanted | switch)[key])
-    return len(changed)
+    def _set_parameters(self, fence: bool, keep: Collection[str]) -> Task[int]:
+        vehicle, sortie = self._vehicle, self._sortie
+        wanted: dict[str, float] = {}
+        for corrections in _CORRECTIONS:
+            wanted |= yield from corrections(vehicle, sortie)
+        if fence:
+            wanted |= fence_corrections(vehicle, sortie)
+        kept = {*keep, *(key for key, (name, _) in RENAMED.items() if name in keep)}
+        wanted = {key: value for key, value in wanted.items() if key not in kept}
+        self._change = change = yield from plan_change(vehicle, wanted)
+        if self._save_old and change.writes:
+            old = read_old_settings(vehicle).before_writing(change.found, change.writes)
+            write_old_settings(vehicle, old)
+        yield from change.run(vehicle)
+        if self._save_old:
+            for line in change.changes:
+                log.info("%s: changed %s", sortie.uav.name, line)
+            low_battery, *_ = yield from battery_failsafe_rows(vehicle, sortie)
+            if low_battery.result != "ok":
+                log.warning("%s %s: %s", sortie.uav.name, low_battery.name, low_battery.detail)
+        return len(change.changes)
+
+    def _state(self) -> str:
+        """What a failure leaves behind."""
+        parts = [self._change.state() if self._change else "no parameter was changed"]
+        if self._replaced_own_fence:
+            parts.append("the shapes of its fence are now the plan's")
+        is_changed = self._replaced_own_fence or (self._change and self._change.has_begun)
+        return "; ".join(parts + [_TO_UNDO] * bool(is_changed))

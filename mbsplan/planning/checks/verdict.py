@@ -19,6 +19,8 @@ class Track(ArrayRecord):
     alt_amsl_m: Floats
     on_station_s: tuple[float, float] | None = None
     """When it reached its station and when it left."""
+    launch_s: float | None = None
+    """Of this sortie; an aircraft that flew again has a track for each."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Verdict:
     """The result of a simulated flight."""
 
     simulator: str
-    """``ardupilot`` or ``builtin``."""
+    """``ardupilot`` or ``builtin``; ``vehicles`` for a flight that ``fly`` recorded."""
     firmware: str
     wind_m_s: float
     wind_from_deg: float

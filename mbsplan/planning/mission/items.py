@@ -9,7 +9,8 @@ from mbsplan.geo.position import Ring
 
 MAX_MISSION_ITEMS = 303
 MAX_FENCE_ITEMS = 38
-"""Both are what the smallest ArduPilot boards hold."""
+MAX_FENCE_BYTES = 304
+"""All three are what the smallest ArduPilot boards hold."""
 
 
 class Command(IntEnum):
@@ -81,6 +82,17 @@ class Fence:
     def item_count(self) -> int:
         outer = 1 if self.boundary_circle else len(self.boundary)
         return outer + sum(map(len, self.polygons)) + len(self.circles)
+
+    @property
+    def storage_bytes(self) -> int:
+        rings = self.polygons if self.boundary_circle else (self.boundary, *self.polygons)
+        circles = len(self.circles) + bool(self.boundary_circle)
+        return fence_storage_bytes(rings=len(rings), corners=sum(map(len, rings)), circles=circles)
+
+
+def fence_storage_bytes(*, rings: int = 0, corners: int = 0, circles: int = 0) -> int:
+    """What a fence takes on the autopilot, with its header and the byte that marks its end."""
+    return 5 + 2 * rings + 8 * corners + 13 * circles
 
 
 def crosses_date_line(ring: Ring) -> bool:

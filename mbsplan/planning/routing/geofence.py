@@ -2,10 +2,12 @@
 
 All UAVs share one fence if the zones can be drawn coarsely enough. Otherwise each gets its own,
 with a boundary drawn closer and closer round its path until few enough zones remain inside.
+Only where even that takes too many bytes does a fence need a board with more storage.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +18,13 @@ import shapely
 from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError
 from mbsplan.geo.position import Ring
-from mbsplan.planning.mission.items import MAX_FENCE_ITEMS, Circle, Fence, crosses_date_line
+from mbsplan.planning.mission.items import (
+    MAX_FENCE_BYTES,
+    MAX_FENCE_ITEMS,
+    Circle,
+    Fence,
+    crosses_date_line,
+)
 from mbsplan.planning.routing.reserved_airspace import as_shape
 from mbsplan.planning.scenario import FENCE_CLEARANCE_M, Scenario
 from mbsplan.planning.site import no_fly
@@ -44,11 +52,13 @@ def fences(scenario: Scenario, area: OperatingArea, tracks: dict[str, Floats]) -
     shapes = {name: as_shape(track_m) for name, track_m in tracks.items()}
     everyone = shapely.GeometryCollection(list(shapes.values()))
     whole = fencer.wide_boundary(everyone)
-    if shared := fencer.first_fit([whole], everyone):
+    if shared := fencer.first_fit([whole], everyone, MAX_FENCE_BYTES):
         return [shared] * len(tracks)
     result = []
     for name, shape in shapes.items():
-        if not (fence := fencer.first_fit([whole, *fencer.tight_boundaries(shape)], shape)):
+        boundaries = [whole, *fencer.tight_boundaries(shape)]
+        fence = fencer.first_fit(boundaries, shape, MAX_FENCE_BYTES)
+        if not (fence := fence or fencer.first_fit(boundaries, shape, math.inf)):
             raise MbsplanError(
                 f"no fence of {MAX_FENCE_ITEMS} points shuts out the no-fly zones along {name}'s "
                 "path; merge or simplify the zones, or raise --no-fly-buffer"
@@ -74,10 +84,11 @@ class _Fencer:
             strip = line.buffer(width_m, cap_style="square", join_style="mitre")
             yield shapely.Polygon(strip.exterior)
 
-    def first_fit(self, boundaries: list[Any], paths: Any) -> Fence | None:
-        return next(filter(None, (self._fit(boundary, paths) for boundary in boundaries)), None)
+    def first_fit(self, boundaries: list[Any], paths: Any, most_bytes: float) -> Fence | None:
+        fits = (self._fit(boundary, paths, most_bytes) for boundary in boundaries)
+        return next(filter(None, fits), None)
 
-    def _fit(self, boundary: Any, paths: Any) -> Fence | None:
+    def _fit(self, boundary: Any, paths: Any, most_bytes: float) -> Fence | None:
         """The truest fence with this boundary that fits, and that keeps clear of the paths."""
         outer = Fence(self._ring(boundary))
         inside = no_fly.fence_area(outer.boundary, self._area.frame)
@@ -85,22 +96,21 @@ class _Fencer:
             circle = self._circle_round(boundary)
             inside = no_fly.circle_area(circle, self._area.frame, 0.99)
             outer = Fence(self._ring(inside.simplify(circle.radius_m / 300)), (), (), circle)
-        room = MAX_FENCE_ITEMS - outer.item_count
-        if room < 0 or not inside.covers(paths) or inside.boundary.distance(paths) < _CLEARANCE_M:
+        is_clear = inside.covers(paths) and inside.boundary.distance(paths) >= _CLEARANCE_M
+        if not (is_clear and _fits(outer, most_bytes)):
             return None
         near = [zone for zone in self._zones if zone.intersects(inside)]
         clipped = [part for zone in near for part in no_fly.polygons(zone & inside.buffer(1))]
         for zones in self._zones, near, clipped:
             pieces = [piece for zone in zones for piece in _without_holes(zone, paths)]
-            if (drawn := self._draw(pieces, room, paths)) is not None:
-                circles = tuple(shape for shape in drawn if isinstance(shape, Circle))
-                rings = tuple(shape for shape in drawn if not isinstance(shape, Circle))
-                return replace(outer, polygons=rings, circles=circles)
+            if fence := self._draw(outer, pieces, paths, most_bytes):
+                return fence
         return None
 
-    def _draw(self, pieces: list[Any], room: int, paths: Any) -> list[Ring | Circle] | None:
+    def _draw(self, outer: Fence, pieces: list[Any], paths: Any, most_bytes: float) -> Fence | None:
         """Coarsen, step by step, whichever piece adds the least area for the items it saves."""
         options: list[list[_Drawing]] = []
+        room = MAX_FENCE_ITEMS - outer.item_count
         for done, piece in enumerate(pieces):
             if sum(drawings[-1].items for drawings in options) + len(pieces) - done > room:
                 return None
@@ -116,11 +126,11 @@ class _Fencer:
                     options[-1].append(drawing)
             if not options[-1]:
                 return None
-        while sum(drawings[0].items for drawings in options) > room:
+        while not _fits(fence := _with(outer, [drawings[0] for drawings in options]), most_bytes):
             if not (coarser := [drawings for drawings in options if len(drawings) > 1]):
                 return None
             min(coarser, key=_area_per_item).pop(0)
-        return [drawings[0].shape for drawings in options]
+        return fence
 
     def _drawings_of(self, piece: Any) -> Iterator[_Drawing]:
         bow_m = self._bow_m(piece)
@@ -158,6 +168,19 @@ class _Fencer:
     def _ring(self, polygon: Any) -> Ring:
         lat, lon = self._area.frame.to_wgs84(shapely.get_coordinates(polygon.exterior)[:-1])
         return tuple(zip(lat.round(7).tolist(), lon.round(7).tolist(), strict=True))
+
+
+def _fits(fence: Fence, most_bytes: float) -> bool:
+    return fence.item_count <= MAX_FENCE_ITEMS and fence.storage_bytes <= most_bytes
+
+
+def _with(outer: Fence, drawings: list[_Drawing]) -> Fence:
+    shapes = [drawing.shape for drawing in drawings]
+    return replace(
+        outer,
+        polygons=tuple(shape for shape in shapes if not isinstance(shape, Circle)),
+        circles=tuple(shape for shape in shapes if isinstance(shape, Circle)),
+    )
 
 
 def _area_per_item(drawings: list[_Drawing]) -> float:

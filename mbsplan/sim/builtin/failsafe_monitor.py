@@ -29,6 +29,12 @@ _INCLUSIONS = (
 )
 
 
+def _battery_rank(action: int) -> int:
+    """ArduCopter drops an action that comes later in this order than one that it has taken."""
+    order = (5, 1, 2, 4, 3, 0)
+    return order.index(action) if action in order else len(order)
+
+
 class FailsafeMonitor:
     """Watches the copter, and changes its mode when something is wrong."""
 
@@ -123,9 +129,12 @@ class FailsafeMonitor:
         self._sagged_s = self._sagged_s + _FENCE_EVERY_S if self._battery_level(0.0) else 0.0
         level = self._battery_level(self._parameters["BATT_LOW_TIMER"])
         if self._pilot.armed and level > self.battery_level:
+            low, critical = (int(self._parameters[f"BATT_FS_{n}_ACT"]) for n in ("LOW", "CRT"))
+            is_outranked = self.battery_level and _battery_rank(critical) > _battery_rank(low)
             self.battery_level = level
-            action = "BATT_FS_LOW_ACT" if level == 1 else "BATT_FS_CRT_ACT"
-            self._fail("Battery Failsafe", _BATTERY_ACTIONS, action)
+            if not is_outranked:
+                action = "BATT_FS_LOW_ACT" if level == 1 else "BATT_FS_CRT_ACT"
+                self._fail("Battery Failsafe", _BATTERY_ACTIONS, action)
 
     def _watch_gcs(self) -> None:
         silent = self.now_s - self.gcs_heard_s > self._parameters["FS_GCS_TIMEOUT"]

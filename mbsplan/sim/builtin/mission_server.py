@@ -10,6 +10,7 @@ from mbsplan.sim.airframe import Message, mav
 
 _GIVE_UP_S = 8.0
 _ASK_AGAIN_S = 1.0
+_FENCE_BYTES = 560
 _PLAIN_FRAME = {0: 0, 2: 0, 3: 3, 5: 0, 6: 3, 10: 10, 11: 10}
 _VERTICES = (
     mav.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
@@ -116,6 +117,10 @@ def fence_shapes(items: list[Item]) -> list[list[Item]] | None:
     return shapes
 
 
+def _fence_bytes(shapes: list[list[Item]]) -> int:
+    return 4 + sum(13 if len(shape) == 1 else 2 + 8 * len(shape) for shape in shapes)
+
+
 class MissionServer:
     """The mission, the fence or the rally points.
 
@@ -189,7 +194,10 @@ class MissionServer:
         self._heard_s = self._now_s
         if self._next < self._count:
             self._ask()
-        elif fence_shapes(self._incoming) is None:
+        elif (shapes := fence_shapes(self._incoming)) is None:
+            self._finish(mav.MAV_MISSION_ERROR)
+        elif self._kind == mav.MAV_MISSION_TYPE_FENCE and _fence_bytes(shapes) > _FENCE_BYTES:
+            self._send(mav.MAVLink_statustext_message(4, b"Fence exceeds storage size"))
             self._finish(mav.MAV_MISSION_ERROR)
         else:
             self.items = self._incoming

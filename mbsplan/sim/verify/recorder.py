@@ -38,10 +38,16 @@ class Recorder:
             if (message := (yield float("inf"))) is not None:
                 self._hear(message)
 
-    def flight(self, fault: str, firmware: str) -> FlightRecord:
+    def flight(self, fault: str = "") -> FlightRecord:
         """What has been recorded so far."""
         samples = np.reshape(self._samples, (-1, 4))
-        return FlightRecord(samples, self._disarmed, fault or self._fault, self._failsafe, firmware)
+        return FlightRecord(
+            samples,
+            disarmed=self._disarmed,
+            fault=fault or self._fault,
+            failsafe=self._failsafe,
+            firmware=self._vehicle.firmware,
+        )
 
     def _hear(self, message: Message) -> None:
         kind = message.get_type()

@@ -1,49 +1,60 @@
-"""Fly missions from pad to landing, each in a simulator of its own, a few at a time."""
+"""Take sorties through upload, pre-flight check and flight, each in a simulator of its own."""
 
 from __future__ import annotations
 
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 from mbsplan.errors import InputError, MbsplanError, counted
-from mbsplan.fleet.ardupilot.launch import launch, wait_ready
-from mbsplan.fleet.mavlink.connect import open_port
-from mbsplan.fleet.mavlink.event_loop import EventLoop
-from mbsplan.fleet.mavlink.mission_protocol import upload_fence, upload_mission
-from mbsplan.fleet.mavlink.tasks import LinkLost, RunningTask, Task, read_firmware
+from mbsplan.fleet.ardupilot.launch import launch
+from mbsplan.fleet.defaults import PAD_TOLERANCE_M
+from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.fleet.mavlink.vehicle_state import STREAMS_HZ, Vehicle
+from mbsplan.fleet.operations.prepare_fleet import Loader, check_fleet, find_fleet
+from mbsplan.fleet.operations.upload import load
+from mbsplan.fleet.results import Finding
+from mbsplan.fleet.session import FleetSession
 from mbsplan.planning.checks.flown.flight_record import FlightRecord
-from mbsplan.planning.mission.items import Fence, Mission
 from mbsplan.progress import Progress, silent
 from mbsplan.sim.airframe import FULL_SPEED, Setup
 from mbsplan.sim.simulated_vehicle import PATIENCE_S, SimulatedVehicle
 from mbsplan.sim.verify.recorder import Recorder
 
-T = TypeVar("T")
-
 _STREAMS_HZ = dict.fromkeys(STREAMS_HZ, 0.2) | {"GLOBAL_POSITION_INT": 2.5}
 _GROUND_SPEEDUP = 25.0
 """On the ground the vehicle waits for answers, and gives up after 8 of its own seconds."""
-_UPLOADS = 3
+_PREFLIGHT_TRIES = 3
+"""A busy computer can starve a simulator for so long that its link seems to have failed."""
 _LONGEST_TICK_S = 0.5
 
 
 @dataclass(frozen=True)
 class SimulationRun:
-    """One flight to make."""
+    """One aircraft to simulate."""
 
     setup: Setup
-    mission: Mission
-    fence: Fence | None
-    expected_s: float
-    """For the order of flights and the progress display only."""
-    longest_s: float
+    sortie: LoadedSortie
+    flight_count: int = 1
+    """Between two flights its power is cut, as in a battery swap."""
+
+    @property
+    def expected_s(self) -> float:
+        """For the order of runs and the progress display only."""
+        return self.flight_count * self.sortie.uav.flight_s
+
+
+@dataclass(frozen=True)
+class SimulatedFlight:
+    """One flight, and the pre-flight table that went before it."""
+
+    record: FlightRecord
+    findings: tuple[Finding, ...] = ()
 
 
 def usual_jobs() -> int:
@@ -53,33 +64,32 @@ def usual_jobs() -> int:
 
 
 def fly_all(
-    sorties: Sequence[SimulationRun], binary: Path | None, jobs: int, progress: Progress = silent
-) -> list[FlightRecord]:
-    """The flights, in the sorties' order. However this ends, every simulator has stopped."""
+    runs: Sequence[SimulationRun], binary: Path | None, jobs: int, progress: Progress = silent
+) -> list[list[SimulatedFlight]]:
+    """The flights of each run. However this ends, every simulator has stopped."""
     broken = threading.Event()
-    crews = [_Crew(sortie, binary, broken) for sortie in sorties]
-    fleet = counted(len(sorties), "UAV")
-    total_s = sum(sortie.expected_s for sortie in sorties)
+    runners = [_Runner(run, binary, broken) for run in runs]
+    fleet, total_s = counted(len(runs), "UAV"), sum(run.expected_s for run in runs)
     pool = ThreadPoolExecutor(jobs)
     try:
-        longest_first = sorted(crews, key=lambda crew: -crew.sortie.expected_s)
-        futures = {crew: pool.submit(crew.fly) for crew in longest_first}
+        longest_first = sorted(runners, key=lambda runner: -runner.run.expected_s)
+        futures = {runner: pool.submit(runner.fly) for runner in longest_first}
         while True:
             done, pending = wait(futures.values(), 0.1, FIRST_EXCEPTION)
             for future in done:
                 future.result()
             if not pending:
-                return [futures[crew].result() for crew in crews]
-            flown_s = sum(c.sortie.expected_s if futures[c] in done else c.flown_s for c in crews)
+                return [futures[runner].result() for runner in runners]
+            flown_s = sum(r.run.expected_s if futures[r] in done else r.flown_s for r in runners)
             progress(f"Flying {fleet}: {flown_s / total_s:.0%}, {len(done)} finished")
     finally:
-        for crew in crews:
-            crew.cancel()
+        for runner in runners:
+            runner.cancel()
         pool.shutdown(cancel_futures=True)
 
 
 class _AwakeClock:
-    """Wall time, less the spells in which this process was not run. Those are no lost link."""
+    """Wall time, less the intervals in which this process was not run. Those are no lost link."""
 
     def __init__(self) -> None:
         self._time_s, self._read_s = 0.0, time.monotonic()
@@ -90,91 +100,112 @@ class _AwakeClock:
         return self._time_s
 
 
-class _Crew:
-    """Takes one sortie through, in a thread of its own."""
+class _Watchdog:
+    """Ends a session's wait once its simulator has died, or its clock stands still."""
 
-    def __init__(self, sortie: SimulationRun, binary: Path | None, broken: threading.Event) -> None:
-        self.sortie, self._binary, self._broken = sortie, binary, broken
+    def __init__(self, simulated: SimulatedVehicle, session: FleetSession) -> None:
+        self._simulated, self._clock = simulated, session.clock
+        self._seen_s, self._moved_s = simulated.time_s, session.clock()
+
+    def __call__(self) -> None:
+        if not self._simulated.running:
+            raise self._simulated.failure or MbsplanError("the simulator was stopped")
+        if self._simulated.time_s != self._seen_s:
+            self._seen_s, self._moved_s = self._simulated.time_s, self._clock()
+        elif self._clock() - self._moved_s > PATIENCE_S:
+            raise MbsplanError(f"the simulator stood still for {PATIENCE_S:g} s")
+
+
+class _Runner:
+    """Carries out one run, in a thread of its own."""
+
+    def __init__(self, run: SimulationRun, binary: Path | None, broken: threading.Event) -> None:
+        self.run, self._binary, self._broken = run, binary, broken
         self._cancelled = False
         self._simulated: SimulatedVehicle | None = None
-        self._recorder: Recorder | None = None
-        self._firmware = ""
+        self._recorders: list[Recorder] = []
 
     @property
     def flown_s(self) -> float:
-        return min(self._recorder.elapsed_s, self.sortie.expected_s) if self._recorder else 0.0
+        return min(sum(recorder.elapsed_s for recorder in self._recorders), self.run.expected_s)
 
     def cancel(self) -> None:
         self._cancelled = True
         if self._simulated:
             self._simulated.kill()
 
-    def fly(self) -> FlightRecord:
+    def fly(self) -> list[SimulatedFlight]:
         if self._broken.is_set() or self._cancelled:
-            return FlightRecord.unflown("was not flown, since the simulator does not start")
-        with SimulatedVehicle(self.sortie.setup, self._binary) as simulated:
+            return [_unflown("was not flown, since the simulator does not start")]
+        with SimulatedVehicle(self.run.setup, self._binary) as simulated:
             self._simulated = simulated
             if self._cancelled:
                 simulated.kill()
             try:
                 simulated.warm_up()
-                simulated.set_speedup(_GROUND_SPEEDUP)
             except InputError:
                 raise
             except MbsplanError as error:
                 self._broken.set()
-                return FlightRecord.unflown(f"never took off: {error}")
-            with EventLoop(streams_hz=_STREAMS_HZ, clock=_AwakeClock()) as pump:
-                return self._fly(simulated, pump)
+                return [_unflown(f"never took off: {error}")]
+            flights = [self._fly_once(simulated, is_first=True)]
+            while len(flights) < self.run.flight_count and flights[-1].record.disarmed:
+                flights.append(self._fly_once(simulated, is_first=False))
+            return flights
 
-    def _fly(self, simulated: SimulatedVehicle, pump: EventLoop) -> FlightRecord:
-        def finish(job: RunningTask[T]) -> T:
-            _pump_until(lambda: job.done, pump, simulated)
-            return job.result()
-
+    def _fly_once(self, simulated: SimulatedVehicle, *, is_first: bool) -> SimulatedFlight:
+        """A later flight gets no upload, so it shows that the reboot has kept everything."""
+        loader = partial(
+            load, fence=True, set_parameters=True, keep=self.run.setup.parameters, save_old=False
+        )
+        findings: tuple[Finding, ...] = ()
         try:
-            pump.add(open_port(simulated.address))
-            _pump_until(lambda: bool(pump.vehicles), pump, simulated)
-            vehicle = pump.vehicles[0]
-            finish(pump.start(vehicle, self._prepare(vehicle)))
-            self._recorder = recorder = Recorder(vehicle, self.sortie.longest_s)
-            recording = pump.start(vehicle, recorder.record())
-            finish(pump.start(vehicle, launch(vehicle)))
+            if not is_first:
+                simulated.reboot()
+            simulated.set_speedup(_GROUND_SPEEDUP)
+            with FleetSession(
+                simulated.address, streams_hz=_STREAMS_HZ, clock=_AwakeClock()
+            ) as session:
+                session.each_step.append(_Watchdog(simulated, session))
+                vehicle, findings = self._preflight(session, loader if is_first else None)
+                return SimulatedFlight(self._record(simulated, session, vehicle), findings)
+        except InputError:
+            raise
         except MbsplanError as error:
-            return FlightRecord.unflown(f"never took off: {error}")
+            when = "never took off" if is_first else "did not take off after a reboot"
+            return _unflown(f"{when}: {error}", findings)
+
+    def _preflight(
+        self, session: FleetSession, loader: Loader | None
+    ) -> tuple[Vehicle, tuple[Finding, ...]]:
+        for _ in range(_PREFLIGHT_TRIES):
+            pairs = find_fleet(session, [self.run.sortie], PATIENCE_S)
+            (vehicle,) = pairs
+            (table,) = check_fleet(session, pairs, PAD_TOLERANCE_M, loader)
+            if not any(map(_is_link_trouble, table.findings)):
+                break
+        return vehicle, table.findings
+
+    def _record(
+        self, simulated: SimulatedVehicle, session: FleetSession, vehicle: Vehicle
+    ) -> FlightRecord:
+        """A failed pre-flight check does not stop this: the flight shows what would come of it."""
+        recorder = Recorder(vehicle, self.run.sortie.plan.scenario.endurance_s)
+        self._recorders.append(recorder)
+        recording = session.start(vehicle, recorder.record())
+        session.finish(vehicle, launch(vehicle))
         try:
             simulated.set_speedup(FULL_SPEED)
-            finish(recording)
+            session.wait_until(lambda: recording.done)
         except MbsplanError as error:
-            return recorder.flight(
-                f"was lost at {recorder.elapsed_s:,.0f} s: {error}", self._firmware
-            )
-        return recorder.flight("", self._firmware)
-
-    def _prepare(self, vehicle: Vehicle) -> Task[None]:
-        for tries_left in reversed(range(_UPLOADS)):
-            try:
-                self._firmware = yield from read_firmware(vehicle)
-                if self.sortie.fence:
-                    yield from upload_fence(vehicle, self.sortie.fence)
-                yield from upload_mission(vehicle, self.sortie.mission)
-                break
-            except LinkLost:
-                if not tries_left:
-                    raise
-                while vehicle.lost:
-                    yield vehicle.now_s + 0.1
-        yield from wait_ready(vehicle, 60)
+            return recorder.flight(f"was lost at {recorder.elapsed_s:,.0f} s: {error}")
+        return recorder.flight()
 
 
-def _pump_until(done: Callable[[], bool], pump: EventLoop, simulated: SimulatedVehicle) -> None:
-    """Only a simulator that has died, or whose clock stands still, is an error."""
-    seen_s, moved_s = simulated.time_s, pump.clock()
-    while not done():
-        if not simulated.running:
-            raise simulated.failure or MbsplanError("the simulator was stopped")
-        if simulated.time_s != seen_s:
-            seen_s, moved_s = simulated.time_s, pump.clock()
-        elif pump.clock() - moved_s > PATIENCE_S:
-            raise MbsplanError(f"the simulator stood still for {PATIENCE_S:g} s")
-        pump.step()
+def _is_link_trouble(row: Finding) -> bool:
+    is_unanswered = row.name in ("autopilot", "transfer", "link") or "not be read" in row.detail
+    return row.result != "ok" and is_unanswered
+
+
+def _unflown(fault: str, findings: tuple[Finding, ...] = ()) -> SimulatedFlight:
+    return SimulatedFlight(FlightRecord.unflown(fault), findings)

@@ -36,7 +36,7 @@ def _in_at_least(count: int, sets: Sequence[Ints]) -> Ints:
 
 def complement(intervals: Ints, first: int, stop: int) -> Ints:
     """The ticks from ``first`` up to ``stop`` that are not in the set."""
-    rows = np.r_[first, intervals.ravel().clip(first, stop), stop].reshape(-1, 2)
+    rows: Ints = np.r_[first, intervals.ravel().clip(first, stop), stop].reshape(-1, 2)
     return rows[rows[:, 1] > rows[:, 0]]
 
 

@@ -24,7 +24,7 @@ class StationKeeping:
         self.plan, self.uav, self.station = plan, uav, plan.station_index[uav.id]
         self.terminals = np.flatnonzero(plan.coverage.assignment == self.station)
         ticks = np.arange(int(record.duration_s / TICK_S) + 1)
-        self.places = places_at(record.samples, ticks * TICK_S)
+        self.places = places_at(record.samples, np.asarray(ticks * TICK_S, np.float64))
         hold = next(item for item in uav.mission if item.command == Command.NAV_LOITER_TIME)
         planned = hold.lat, hold.lon, (uav.pad.alt_amsl_m or 0.0) + hold.alt_m
         offsets_m = in_space_m(self.places) - in_space_m(planned)

@@ -68,6 +68,7 @@ def _track(sortie: FlownSortie, on_station_s: tuple[float, float] | None) -> Tra
         lon=frozen(lon),
         alt_amsl_m=frozen(alt_m),
         on_station_s=on_station_s,
+        launch_s=sortie.launch_s,
     )
 
 
