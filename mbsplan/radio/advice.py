@@ -12,6 +12,9 @@ USUAL_LEGAL_HEIGHT_M = 120.0
 LOWEST_ELEVATION_DEG = 5.0
 FITTED_BAND_HZ = (1e9, 4e9)
 """Within an octave of the 2 GHz for which the environments' excess losses are given."""
+DIFFRACTION_BAND_HZ = (30e6, 6e9)
+DIFFRACTION_HIGHEST_M = 3000.0
+"""ITU-R P.1812 is stated for this band, and for antennas up to this height above their ground."""
 
 _WITH_MAX_PATH_LOSS = ("max_path_loss_db", "frequency_hz", "margin_db")
 _DEFAULTS = {
@@ -102,3 +105,17 @@ def on_model(
         )
     if link.margin_db == 0 and link.max_path_loss_db is None:
         yield f"the {environment} model gives the mean loss, which many links exceed; add --margin"
+
+
+def on_diffraction(frequency_hz: float, altitude_m: float) -> Iterator[str]:
+    """Where the diffraction model is used beyond its stated range."""
+    if not DIFFRACTION_BAND_HZ[0] <= frequency_hz <= DIFFRACTION_BAND_HZ[1]:
+        yield (
+            "the diffraction model (ITU-R P.1812) is stated for 30 MHz to 6 GHz, and only a guide "
+            f"at {frequency_hz / 1e6:,g} MHz; --terrain-loss sight asks for a line of sight instead"
+        )
+    if altitude_m > DIFFRACTION_HIGHEST_M:
+        yield (
+            f"the diffraction model (ITU-R P.1812) is stated for up to {DIFFRACTION_HIGHEST_M:,g} "
+            f"m above the ground, and only a guide at {altitude_m:,g} m"
+        )

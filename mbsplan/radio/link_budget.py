@@ -46,6 +46,10 @@ class LinkBudget:
     best_altitude_m: float | None = None
     """Where the cell is widest. In free space that is 0: the lower, the wider."""
     best_radius_m: float | None = None
+    stronger_frequency_hz: float | None = None
+    """Of the other direction, which the terrain may weaken more."""
+    stronger_surplus_db: float = 0.0
+    """What the other direction has to spare at the cell's edge."""
 
     def __post_init__(self) -> None:
         if not (0 < self.radius_m < math.inf and 0 < self.altitude_m < math.inf):
@@ -143,6 +147,7 @@ def _modelled(
     model = ENVIRONMENTS[environment]
     down, up = directions(preset, given)
     weaker, limited_by = (down, "downlink") if down.strength_db < up.strength_db else (up, "uplink")
+    stronger = up if weaker is down else down
     if math.isclose(down.strength_db, up.strength_db, abs_tol=1e-9):
         limited_by = "both"
     radius_m = model.radius_m(weaker.frequency_hz, weaker.allowed_loss_db, altitude_m)
@@ -166,6 +171,8 @@ def _modelled(
         allowed_loss_db=weaker.allowed_loss_db,
         best_altitude_m=best[0],
         best_radius_m=best[1],
+        stronger_frequency_hz=stronger.frequency_hz,
+        stronger_surplus_db=stronger.strength_db - weaker.strength_db,
     )
 
 

@@ -17,8 +17,9 @@ from mbsplan.arrays import Floats
 
 LIGHT_SPEED_M_S = 299_792_458.0
 FREE_SPACE = "free-space"
+REFRACTED_EARTH_RADIUS_M = 4 / 3 * 6_371_000
+"""Over a sphere this large, rays that standard air bends are straight."""
 
-_REFRACTED_EARTH_RADIUS_M = 4 / 3 * 6_371_000
 _NEAREST_M = 1e-3
 
 
@@ -78,4 +79,4 @@ ENVIRONMENTS = {
 
 def horizon_m(altitude_m: float) -> float:
     """The radio horizon over a smooth earth, with standard refraction."""
-    return math.sqrt(2 * _REFRACTED_EARTH_RADIUS_M * altitude_m)
+    return math.sqrt(2 * REFRACTED_EARTH_RADIUS_M * altitude_m)

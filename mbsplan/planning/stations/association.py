@@ -11,14 +11,8 @@ from mbsplan.arrays import Floats, Ints
 from mbsplan.errors import MbsplanError
 from mbsplan.placement.problem import Placement
 from mbsplan.planning.scenario import Scenario
-from mbsplan.planning.stations.radio_links import Links, judge_links
+from mbsplan.planning.stations.radio_links import LinkTest
 from mbsplan.radio.link_budget import LinkBudget
-
-
-def links_from(scenario: Scenario, link: LinkBudget, place: Floats, rows: Ints) -> Links:
-    lat, lon = scenario.terminals.lat[rows], scenario.terminals.lon[rows]
-    uav = place[0], place[1], place[2]
-    return judge_links(link, scenario.terrain, uav, lat, lon, scenario.position_error_m)
 
 
 def members(assignment: Ints, count: int) -> list[Ints]:
@@ -31,9 +25,9 @@ def serve(
 ) -> tuple[Ints, dict[str, Ints]]:
     """Check every link. A terminal that the terrain cuts off changes station, or is lost."""
     assignment, weights = placement.assignment.copy(), scenario.terminals.weights
-    hidden = np.zeros(len(assignment), bool)
+    hidden, test = np.zeros(len(assignment), bool), LinkTest(scenario, link)
     for place, rows in zip(places, members(placement.assignment, len(places)), strict=True):
-        links = links_from(scenario, link, place, rows)
+        links = test.measure(place, rows)
         if (links.ground_m > link.radius_m - scenario.position_error_m).any():
             raise MbsplanError(
                 f"{scenario.terminals.label(int(rows[links.ground_m.argmax()]))} is out of its "
@@ -44,7 +38,7 @@ def serve(
     lost = np.flatnonzero(assignment != placement.assignment)
     for index, place in enumerate(places):
         if len(lost) and placement.roles[index] == "cell":
-            links = links_from(scenario, link, place, lost)
+            links = test.measure(place, lost)
             hidden[lost] |= ~links.in_sight
             room = (scenario.capacity or math.inf) - weights[assignment == index].sum()
             for row in lost[links.hold]:

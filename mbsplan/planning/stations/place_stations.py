@@ -16,7 +16,8 @@ from mbsplan.placement.solve import solve
 from mbsplan.planning.plan import Coverage, Station, Unserved
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
-from mbsplan.planning.stations.association import links_from, members, serve, without_idle
+from mbsplan.planning.stations.association import members, serve, without_idle
+from mbsplan.planning.stations.radio_links import LinkTest
 from mbsplan.progress import Progress, silent
 from mbsplan.radio.link_budget import LinkBudget, link_budget
 
@@ -65,7 +66,7 @@ def cover_region(scenario: Scenario, region: OperatingArea, progress: Progress) 
     places = _places(scenario, region, placement)
     ids = _ids(scenario, placement)
     stations = tuple(_stations(scenario, link, placement, places, ids, assignment))
-    notes = list(link.warnings)
+    notes = [*link.warnings, *LinkTest(scenario, link).warnings]
     if cut_off and placement.coverage_curve:
         notes.append("the coverage by number of UAVs is for flat ground; the terrain lowers it")
     if placement.interrupted:
@@ -162,7 +163,7 @@ def _places(scenario: Scenario, region: OperatingArea, placement: Placement) -> 
     ground_m = region.ground.height_amsl_m(lat, lon)
     if np.isnan(ground_m).any():
         raise region.ground.missing(f"at the station {positions[np.isnan(ground_m).argmax()]}")
-    return np.column_stack([lat, lon, ground_m + scenario.altitude_m])
+    return np.column_stack([lat, lon, np.round(ground_m + scenario.altitude_m, 2)])
 
 
 def _ids(scenario: Scenario, placement: Placement) -> list[int]:
@@ -183,9 +184,10 @@ def _stations(
     assignment: Ints,
 ) -> Iterator[Station]:
     earlier: dict[int, Position] = {uav.id: uav.station for uav in scenario.previous}
+    test = LinkTest(scenario, link)
     for index, rows in enumerate(members(assignment, len(places))):
         lat, lon, alt_amsl_m = places[index].tolist()
-        links, before = links_from(scenario, link, places[index], rows), earlier.get(ids[index])
+        links, before = test.measure(places[index], rows), earlier.get(ids[index])
         uplink = placement.uplinks[index] if placement.uplinks else None
         yield Station(
             ids[index],

@@ -63,8 +63,8 @@ class DeliveredService:
             cell: union(t.flight.serving + t.launch for t in self._turns[cell]) for cell in cells
         }
         self._backhaul, self._connected = None, self._covered
-        if (range_m := plan.scenario.backhaul_range_m) is not None:
-            self._backhaul = FlownBackhaul(plan, self._turns, range_m)
+        if plan.scenario.backhaul_range_m is not None:
+            self._backhaul = FlownBackhaul(plan, self._turns)
             self._connected = {cell: union(self._backhaul.connected(cell)) for cell in cells}
 
     def on_station_s(self, sortie: FlownSortie) -> tuple[float, float] | None:

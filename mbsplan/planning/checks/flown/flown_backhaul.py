@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsplan.arrays import Bools, Floats, Ints
-from mbsplan.geo.frame import distance_m
 from mbsplan.planning.checks.flown.intervals import runs_of
 from mbsplan.planning.checks.flown.station_keeping import StationKeeping
 from mbsplan.planning.plan import Plan
 from mbsplan.planning.site.ground_model import Ground
-from mbsplan.planning.stations.radio_links import ANTENNA_HEIGHT_M, sees
+from mbsplan.planning.stations.radio_links import LinkTest
 
 
 class Turn(NamedTuple):
@@ -42,8 +41,8 @@ class Hop(NamedTuple):
 class FlownBackhaul:
     """``turns`` holds each station's sorties in the order of launch."""
 
-    def __init__(self, plan: Plan, turns: Sequence[Sequence[Turn]], range_m: float) -> None:
-        self._plan, self._turns, self._range_m = plan, turns, range_m
+    def __init__(self, plan: Plan, turns: Sequence[Sequence[Turn]]) -> None:
+        self._plan, self._turns, self._links = plan, turns, LinkTest.of(plan, error_m=0)
         self._ground = Ground.of(plan)
         self._connected: dict[int, list[Ints]] = {}
         self._tested: dict[tuple[StationKeeping, StationKeeping], dict[int, bool]] = {}
@@ -65,8 +64,9 @@ class FlownBackhaul:
                 return None
             name, end = far.flight.uav.name, far.flight.places[tick - far.launch]
         place = near.flight.places[tick - near.launch]
-        lengths_m, in_sight = self._measure(place, end[None], to_site=uplink is None)
-        return Hop(f"{near.flight.uav.name} to {name}", float(lengths_m[0]), bool(in_sight[0]))
+        hop = self._links.measure_hops(place, end, to_site=uplink is None)
+        name = f"{near.flight.uav.name} to {name}"
+        return Hop(name, float(hop.length_m[0]), bool(hop.in_sight[0]))
 
     def _uplink(self, station: int) -> int | None:
         uav_id = self._plan.stations[station].uplink_uav_id
@@ -99,9 +99,9 @@ class FlownBackhaul:
         return result
 
     def _to_site(self, flight: StationKeeping) -> Ints:
-        site, holds = self._site(flight.station)[None], flight.serves.copy()
-        by_cube = [self._holds(place, site, to_site=True)[0] for place in flight.cube_places]
-        holds[flight.serves] = np.array(by_cube, bool)[flight.cube[flight.serves]]
+        site, holds = self._site(flight.station), flight.serves.copy()
+        by_cube = self._links.hops_hold(flight.cube_places, site, to_site=True)
+        holds[flight.serves] = by_cube[flight.cube[flight.serves]]
         return runs_of(holds)
 
     def _between(
@@ -118,21 +118,9 @@ class FlownBackhaul:
         for cube in np.unique(fresh // count):
             group = fresh[fresh // count == cube]
             ends = far.cube_places[group % count]
-            holds = self._holds(near.cube_places[cube], ends, to_site=False)
+            holds = self._links.hops_hold(near.cube_places[cube], ends)
             tested.update(zip(group.tolist(), holds.tolist(), strict=True))
         return np.repeat([tested[key] for key in keys], np.diff(starts, append=len(pairs)))
-
-    def _holds(self, place: Floats, ends: Floats, *, to_site: bool) -> Bools:
-        lengths_m, in_sight = self._measure(place, ends, to_site=to_site)
-        return (lengths_m <= self._range_m) & in_sight
-
-    def _measure(self, place: Floats, ends: Floats, *, to_site: bool) -> tuple[Floats, Bools]:
-        lat, lon, alt_amsl_m = ends.T
-        lengths_m = np.hypot(distance_m(place[0], place[1], lat, lon), place[2] - alt_amsl_m)
-        if (terrain := self._plan.scenario.terrain) is None:
-            return lengths_m, np.ones(len(ends), bool)
-        eye = place[0], place[1], place[2]
-        return lengths_m, sees(terrain, eye, lat, lon, alt_amsl_m + ANTENNA_HEIGHT_M * to_site)
 
 
 def nearest_turn(turns: Sequence[Turn], tick: int) -> Turn | None:

@@ -10,7 +10,7 @@ from mbsplan.planning.checks.flown.intervals import TICK_S, longest, runs_of
 from mbsplan.planning.checks.flown.tracks import in_space_m, places_at
 from mbsplan.planning.mission.items import Command
 from mbsplan.planning.plan import Aircraft, Plan
-from mbsplan.planning.stations.radio_links import link_holds
+from mbsplan.planning.stations.radio_links import LinkTest
 
 _SAME_PLACE_M = 0.25
 """Links are tested once for each cube of this side that a UAV visits, at its mean place there."""
@@ -40,15 +40,16 @@ class StationKeeping:
         self.cube[at_height], self.cube_places = _cubes(
             self.places[at_height], offsets_m[at_height]
         )
-        reaches_all = np.array([not len(self.unlinked(place)) for place in self.cube_places], bool)
+        self._links = LinkTest.of(plan, error_m=0)
+        served = self._links.table(self.cube_places, among=self.terminals)
+        reaches_all = np.diff(served.starts) == len(self.terminals)
         self.serves: Bools = at_height.copy()
         self.serves[at_height] = reaches_all[self.cube[at_height]]
         self.serving = runs_of(self.serves)
 
     def unlinked(self, place: Floats) -> Ints:
         """Those of the station's terminals that a UAV there does not reach."""
-        lat, lon, alt_amsl_m = place
-        return self.terminals[~link_holds(self.plan, lat, lon, alt_amsl_m, self.terminals)]
+        return self.terminals[~self._links.holds(place, self.terminals)]
 
 
 def _cubes(places: Floats, offsets_m: Floats) -> tuple[Ints, Floats]:
