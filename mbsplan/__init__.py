@@ -54,7 +54,7 @@ _MODULES = {
     "place": "placement.solve",
     "plan_coverage": "planning.stations.place_stations",
     "read_terminals": "inputs.terminal_reader",
-    "recall": "fleet.operations.api",
+    "recall": "fleet.operations.recall_routes",
     "restore": "fleet.operations.restore",
     "save_plan": "files.folder",
     "simulated_fleet": "sim.simulated_fleet",

@@ -1,23 +1,20 @@
-"""``mbsplan upload``, ``fly`` and ``recall``: real vehicles, or simulated ones."""
+"""``mbsplan upload``, ``fly``, ``recall`` and ``restore``: real vehicles, or simulated ones."""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-import logging
 import os
-import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mbsplan.cli import console
 from mbsplan.cli.arguments import add_command
-from mbsplan.errors import InputError, counted
+from mbsplan.cli.fleet_output import Output
+from mbsplan.errors import InputError, MbsplanError
 from mbsplan.fleet.defaults import GCS_ID, PAD_TOLERANCE_M, TIMEOUT_S
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.fleet.results import Outcome, Preflight
+    from mbsplan.fleet.results import Outcome
 
 KEY_VARIABLE = "MBSPLAN_SIGNING_KEY"
 
@@ -44,31 +41,72 @@ def register(commands: Commands) -> None:
         "mbsplan recall --connect /dev/ttyUSB0,57600",
         run_recall,
     )
-    for parser in (upload, fly, recall):
-        _add_link_flags(parser)
+    restore = add_command(
+        commands,
+        "restore",
+        "put back the parameters that --set-parameters changed",
+        "mbsplan restore --connect udp:127.0.0.1:14550",
+        run_restore,
+    )
+    for parser in (upload, fly, recall, restore):
+        _add_link_flags(parser, needs_link=parser is not recall)
+        parser.add_argument("--json", action="store_true", help="print the result as JSON")
     for parser in (upload, fly):
         _add_plan_flags(parser)
+    _add_flight_flags(fly)
+    for parser in (recall, restore):
+        parser.add_argument(
+            "--system",
+            action="append",
+            metavar="ID",
+            help="only this system id; repeat for several",
+        )
+    recall.add_argument("--wait", action="store_true", help="stay until all have landed")
+    restore.add_argument(
+        "folder", nargs="?", metavar="DIR", help="not needed: the old values are kept by airframe"
+    )
+
+
+def _add_flight_flags(fly: argparse.ArgumentParser) -> None:
     fly.add_argument(
         "--pad-tolerance",
         default=PAD_TOLERANCE_M,
         metavar="METRES",
         help=f"how far from its pad a vehicle may stand (default {PAD_TOLERANCE_M:g} m)",
     )
-    fly.add_argument("--yes", action="store_true", help="arm without asking")
-    recall.add_argument(
-        "--system", action="append", metavar="ID", help="only this system id; repeat for several"
+    fly.add_argument("--yes", action="store_true", help="arm without asking, for every sortie")
+    fly.add_argument(
+        "--ignore-verdict", action="store_true", help="fly although the plan failed 'verify'"
     )
-    recall.add_argument("--wait", action="store_true", help="stay until all have landed")
+    fly.add_argument(
+        "--restart",
+        action="store_true",
+        help="begin the rota anew, although an earlier one is unfinished",
+    )
+    fly.add_argument(
+        "--forward",
+        action="append",
+        metavar="udp:HOST:PORT",
+        help="pass the links on to a ground station there, both ways; repeat for several",
+    )
+    fly.add_argument(
+        "--map",
+        nargs="?",
+        const=0,
+        metavar="PORT",
+        help="serve a live map to this computer, on this port or any that is free",
+    )
 
 
-def _add_link_flags(parser: argparse.ArgumentParser) -> None:
+def _add_link_flags(parser: argparse.ArgumentParser, *, needs_link: bool) -> None:
     parser.add_argument(
         "--connect",
         action="append",
-        required=True,
+        required=needs_link,
         metavar="LINK",
         help="a link to one vehicle or many: tcp:HOST:PORT, tcpin:HOST:PORT, udp:HOST:PORT, "
-        "udpout:HOST:PORT or DEVICE[,BAUD]; repeat for several",
+        "udpout:HOST:PORT or DEVICE[,BAUD]; repeat for several"
+        + ("" if needs_link else " (default: those of the running fly)"),
     )
     parser.add_argument(
         "--timeout",
@@ -110,24 +148,40 @@ def _add_plan_flags(parser: argparse.ArgumentParser) -> None:
 def run_upload(args: argparse.Namespace) -> int:
     from mbsplan.fleet.operations.api import upload
 
-    return _run(upload, args, folder=args.folder, **_plan_options(args))
+    return _run(upload, args, Output(args.json), folder=args.folder, **_plan_options(args))
 
 
 def run_fly(args: argparse.Namespace) -> int:
+    from mbsplan.cli.terminal_operator import TerminalOperator
     from mbsplan.fleet.operations.api import fly
 
-    def confirm(tables: Sequence[Preflight]) -> bool:
-        _show_preflight(tables)
-        return args.yes or _ask(len(tables))
-
-    options = _plan_options(args) | {"pad_tolerance_m": args.pad_tolerance, "confirm": confirm}
-    return _run(fly, args, folder=args.folder, **options)
+    output = Output(args.json)
+    with TerminalOperator(output, says_yes=args.yes) as operator:
+        return _run(
+            fly,
+            args,
+            output,
+            folder=args.folder,
+            confirm=operator,
+            pad_tolerance_m=args.pad_tolerance,
+            ignore_verdict=args.ignore_verdict,
+            restart=args.restart,
+            forward=args.forward or (),
+            map_port=args.map,
+            **_plan_options(args),
+        )
 
 
 def run_recall(args: argparse.Namespace) -> int:
-    from mbsplan.fleet.operations.api import recall
+    from mbsplan.fleet.operations.recall_routes import recall
 
-    return _run(recall, args, systems=_split(args.system), wait=args.wait)
+    return _run(recall, args, Output(args.json), systems=_split(args.system), wait=args.wait)
+
+
+def run_restore(args: argparse.Namespace) -> int:
+    from mbsplan.fleet.operations.restore import restore
+
+    return _run(restore, args, Output(args.json), systems=_split(args.system))
 
 
 def _split(values: list[str] | None) -> list[str] | None:
@@ -149,73 +203,25 @@ def _plan_options(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-class _Events(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        # A terminal that has gone must not stop the work on the vehicles.
-        with contextlib.suppress(OSError):
-            (console.warn if record.levelno > logging.INFO else console.note)(record.getMessage())
-
-
-def _run(order: Callable[..., Sequence[Outcome]], args: argparse.Namespace, **options: Any) -> int:
+def _run(
+    order: Callable[..., Sequence[Outcome]],
+    args: argparse.Namespace,
+    output: Output,
+    **options: Any,
+) -> int:
     from mbsplan.fleet.mavlink.signing import read_secret
-    from mbsplan.fleet.results import FleetError, log
 
     key = os.environ.get(KEY_VARIABLE) or None
     if args.signing_key_file is not None:
         key = read_secret(args.signing_key_file)
-    events, level = _Events(), log.level
-    log.addHandler(events)
-    log.setLevel(logging.INFO)
+    options |= {"signing_key": key, "gcs_id": args.gcs_id, "timeout_s": args.timeout}
     try:
-        with console.progress() as progress:
-            options |= {"signing_key": key, "gcs_id": args.gcs_id, "timeout_s": args.timeout}
-            _show_outcomes(order(connections=args.connect, progress=progress, **options))
-    except FleetError as error:
-        _show_preflight(error.preflight)
-        _show_outcomes(error.outcomes)
+        with output.events() as progress:
+            outcomes = order(connections=args.connect, progress=progress, **options)
+    except InputError:
         raise
-    finally:
-        log.removeHandler(events)
-        log.setLevel(level)
+    except MbsplanError as error:
+        output.result(getattr(error, "outcomes", ()), error)
+        raise
+    output.result(outcomes)
     return 0
-
-
-def _show_outcomes(outcomes: Sequence[Outcome]) -> None:
-    from mbsplan.planning.plan import uav_name
-
-    if not outcomes:
-        return
-    first = int(outcomes[0].uav_id is None)
-    rows = [
-        (
-            uav_name(outcome.uav_id or 0),
-            outcome.system_id or "-",
-            outcome.connection or "-",
-            "ok" if outcome.ok else "FAIL",
-            outcome.detail,
-        )
-        for outcome in outcomes
-    ]
-    console.table(("UAV", "system", "link", "result", "")[first:], (row[first:] for row in rows))
-
-
-def _show_preflight(tables: Sequence[Preflight]) -> None:
-    from mbsplan.planning.plan import uav_name
-
-    words = {"ok": "ok", "warn": "WARN", "fail": "FAIL"}
-    for table in tables:
-        console.table(
-            (uav_name(table.uav_id), "", f"system {table.system_id} on {table.connection}"),
-            ((f"  {row.name}", words[row.result], row.detail) for row in table.findings),
-        )
-        console.say()
-
-
-def _ask(count: int) -> bool:
-    console.note(
-        f"Is everybody clear of the pads? Type yes to arm and launch {counted(count, 'UAV')}:"
-    )
-    answer = sys.stdin.readline() if sys.stdin else ""
-    if not answer:
-        console.note("No answer came. In a script, give --yes.")
-    return answer.strip().lower() in ("y", "yes")

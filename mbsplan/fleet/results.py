@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from mbsplan.errors import MbsplanError
-from mbsplan.planning.plan import uav_name
+from mbsplan.planning.plan import Check, uav_name
 
 log = logging.getLogger("mbsplan.fleet")
 """Events as they happen: the expected ones at INFO, all others at WARNING."""
@@ -56,8 +57,55 @@ class Preflight:
         return all(finding.result != "fail" for finding in self.findings)
 
 
+@dataclass(frozen=True)
+class SortieResult:
+    """One launch that ``fly`` ordered. Times count from the fleet's first launch."""
+
+    uav_id: int
+    launch_s: float
+    on_station_s: tuple[float, float] | None
+    """When it reached its station, and when it left."""
+    end_s: float
+    ok: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class ServiceGap:
+    """A part of the service window in which a station's terminals had no service."""
+
+    station: int
+    """The ``uav_id`` by which the plan knows the station."""
+    start_s: float
+    end_s: float
+    terminal_count: int
+    weight: float
+    is_estimate: bool
+    """Whether its start or end fell in a time in which one of the aircraft was not heard."""
+
+
+@dataclass(frozen=True)
+class FlightResult:
+    """What ``fly`` saw of the whole fleet."""
+
+    sorties: tuple[SortieResult, ...]
+    gaps: tuple[ServiceGap, ...]
+    checks: tuple[Check, ...]
+    """Those that ``verify`` makes, on the real tracks."""
+    tlog: Path | None
+
+
+class FlownOutcomes(tuple[Outcome, ...]):
+    """One outcome for each aircraft, and the ``flight`` as a whole."""
+
+    flight: FlightResult
+
+
 class FleetError(MbsplanError):
     """Not every vehicle did as asked. ``outcomes`` or ``preflight`` tells of each."""
+
+    flight: FlightResult | None = None
+    """From ``fly``, once launches have begun."""
 
     def __init__(
         self, message: str, outcomes: Sequence[Outcome] = (), preflight: Sequence[Preflight] = ()

@@ -1,4 +1,4 @@
-"""Launch a checked fleet on the plan's schedule, and follow it until all are down."""
+"""Launch a checked fleet, and follow it until all are down."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 from mbsplan.errors import listing
 from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
-from mbsplan.fleet.operations.flight_monitor import FlightMonitor, Hold
+from mbsplan.fleet.operations.flying.duty import Duty
+from mbsplan.fleet.operations.flying.fleet_watch import FleetWatch
+from mbsplan.fleet.operations.flying.single_sorties import SingleSorties
 from mbsplan.fleet.results import Outcome, log
 from mbsplan.fleet.session import FleetSession
 from mbsplan.report.formatting import launch_clock
@@ -19,42 +22,51 @@ from mbsplan.report.formatting import launch_clock
 _WIND_DOWN_S = 15.0
 
 
+class Schedule(Protocol):
+    """Decides who launches when: single sorties, or a rota."""
+
+    @property
+    def duties(self) -> Sequence[Duty]: ...
+
+    @property
+    def is_over(self) -> bool: ...
+
+    def step(self) -> None: ...
+
+
 def fly_fleet(
-    session: FleetSession,
-    pairs: Mapping[Vehicle, LoadedSortie],
-    pad_tolerance_m: float,
+    session: FleetSession, pairs: Mapping[Vehicle, LoadedSortie], pad_tolerance_m: float
 ) -> list[Outcome]:
-    """Each UAV counts its launch time on its own clock, so a fast simulator keeps the schedule.
+    """Fly each mission once, at its launch time."""
+    watch = FleetWatch(session, pad_tolerance_m)
+    schedule = SingleSorties(pairs, watch)
+    follow(schedule, watch, schedule.begin)
+    return [duty.outcome for duty in schedule.duties]
+
+
+def follow(schedule: Schedule, watch: FleetWatch, begin: Callable[[], None]) -> None:
+    """Call ``begin``, and run the schedule to its end.
 
     Whatever ends this early, Ctrl-C included, first calls off the launches that are still to
     come and says who is in the air.
     """
-    hold, first_s = Hold(), min(sortie.uav.launch_s for sortie in pairs.values())
-    flights = [
-        FlightMonitor(
-            vehicle, sortie, sortie.uav.launch_s - first_s, hold, pad_tolerance_m, session.is_lost
-        )
-        for vehicle, sortie in pairs.items()
-    ]
-    is_told = False
+    session, is_told = watch.session, False
     try:
-        with _deferred_interrupt(lambda: hold("interrupted")) as interrupts:
-            for flight in flights:
-                flight.watch_link()
-            tasks = [session.start(flight.vehicle, flight.run()) for flight in flights]
-            while not interrupts and not all(task.done for task in tasks):
+        with _deferred_interrupt(lambda: watch.hold("interrupted")) as interrupts:
+            begin()
+            schedule.step()
+            while not interrupts and not schedule.is_over:
                 session.step()
-                for flight in flights:
-                    flight.watch_link()
-                if hold.reason and not is_told:
+                watch.tick()
+                schedule.step()
+                if watch.hold_reason and not is_told:
                     is_told = True
-                    log.warning("No further launches: %s.", hold.reason)
-                session.progress(_state(flights))
+                    watch.alerts.begin(None, "hold", f"No further launches: {watch.hold_reason}.")
+                session.progress(_state(schedule.duties, watch))
     except BaseException:
-        hold("interrupted")
-        _wind_down(session, flights)
+        watch.hold("interrupted")
+        _wind_down(session, schedule.duties)
         raise
-    return [flight.outcome for flight in flights]
 
 
 @contextmanager
@@ -83,16 +95,16 @@ def _deferred_interrupt(at_once: Callable[[], None]) -> Iterator[list[int]]:
         raise KeyboardInterrupt
 
 
-def _wind_down(session: FleetSession, flights: Sequence[FlightMonitor]) -> None:
+def _wind_down(session: FleetSession, duties: Sequence[Duty]) -> None:
     """Let launches that are under way end, one way or the other, and report."""
     deadline_s = session.clock() + _WIND_DOWN_S
     try:
-        while session.clock() < deadline_s and not all(flight.is_settled for flight in flights):
+        while session.clock() < deadline_s and not all(duty.is_settled for duty in duties):
             session.step()
     finally:
-        for flight in flights:
-            log.warning("%s", flight.outcome)
-        if away := [flight.name for flight in flights if flight.may_be_airborne]:
+        for duty in duties:
+            log.warning("%s", duty.outcome)
+        if away := [duty.name for duty in duties if duty.may_be_airborne]:
             log.warning(
                 "No further launches. Left in the air, on their missions: %s. "
                 "'mbsplan recall' brings them home.",
@@ -102,10 +114,11 @@ def _wind_down(session: FleetSession, flights: Sequence[FlightMonitor]) -> None:
             log.warning("No further launches. No UAV of this launch is in the air.")
 
 
-def _state(flights: Sequence[FlightMonitor]) -> str:
+def _state(duties: Sequence[Duty], watch: FleetWatch) -> str:
     """``T+01:20  2 outbound, 1 waiting; lowest battery 91%``."""
-    phases = Counter(flight.state for flight in flights)
-    line = launch_clock(max(flight.elapsed_s for flight in flights))
-    line += "  " + ", ".join(f"{count} {phase}" for phase, count in phases.items())
-    charges = [c for flight in flights if (c := flight.vehicle.battery_percent) is not None]
+    phases = Counter(duty.state for duty in duties)
+    line = f"{launch_clock(watch.now_s)}  "
+    line += ", ".join(f"{count} {phase}" for phase, count in phases.items())
+    flying = [duty.vehicle for duty in duties if duty.flight and duty.vehicle]
+    charges = [charge for vehicle in flying if (charge := vehicle.battery_percent) is not None]
     return line + (f"; lowest battery {min(charges)}%" if charges else "")

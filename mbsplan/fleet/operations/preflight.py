@@ -74,9 +74,6 @@ def telemetry_checks(
     ]
 
 
-standing = telemetry_checks
-
-
 def identify(vehicle: Vehicle) -> list[Finding]:
     """The rows that must pass before anything is written to the vehicle."""
     if not vehicle.is_arducopter:

@@ -11,7 +11,7 @@ from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.fleet.mavlink.tasks import Task
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.operations.match_vehicles import candidates, match
-from mbsplan.fleet.operations.preflight import identify, inspect, standing
+from mbsplan.fleet.operations.preflight import identify, inspect, telemetry_checks
 from mbsplan.fleet.results import Finding, FleetError, Outcome, Preflight, causes, log
 from mbsplan.fleet.session import FleetSession
 from mbsplan.planning.plan import uav_name
@@ -73,7 +73,7 @@ def check_fleet(
     tables = []
     for vehicle, sortie in pairs.items():
         # These rows come last, since the first vehicle may have waited long for the others.
-        rows = standing(vehicle, sortie, pad_tolerance_m)
+        rows = telemetry_checks(vehicle, sortie, pad_tolerance_m)
         if (task := answers.get(vehicle)) is not None:
             rows += [Finding("transfer", "fail", str(task.error))] if task.error else task.value
         if session.is_lost(vehicle):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 
-from mbsplan.errors import counted
 from mbsplan.fleet.ardupilot.launch import disarm_on_ground, insist
+from mbsplan.fleet.mavlink.event_loop import Link
 from mbsplan.fleet.mavlink.framing import Message, mav
 from mbsplan.fleet.mavlink.tasks import (
     TICK_S,
@@ -23,59 +24,89 @@ from mbsplan.fleet.session import FleetSession, no_heartbeat_reason
 from mbsplan.planning.mission.items import Command
 
 _RECALLABLE = (Mode.AUTO, Mode.AUTO_RTL, Mode.GUIDED, Mode.BRAKE)
+_SWITCHED_OFF = "silent; it was disarmed when last heard"
 _LISTEN_BEATS = 5
 """How long to listen, after each new vehicle, for more on the same link."""
 _LEAST_LISTEN_S = 1.0
 """A fast simulator gives its heartbeats in no time."""
 
 
-def recall_fleet(
-    session: FleetSession,
-    systems: Collection[int] | None,
-    wait: bool,
-    timeout_s: float,
-) -> list[Outcome]:
-    """Each vehicle gets its order as soon as it is heard: none waits on another's trouble."""
-    earliest_s, deadline_s = session.clock() + _LEAST_LISTEN_S, session.clock() + timeout_s
-    tasks: dict[Vehicle, RunningTask[str]] = {}
-    while True:
-        session.step()
-        for vehicle in session.vehicles:
+class Recall:
+    """Each vehicle gets its order as soon as it is heard: none waits on another's trouble.
+
+    ``links`` are the session's own, or some of them.
+    """
+
+    def __init__(
+        self,
+        session: FleetSession,
+        links: Sequence[Link],
+        *,
+        systems: Collection[int] | None,
+        wait: bool,
+        timeout_s: float,
+    ) -> None:
+        self._session, self._links, self._systems = session, links, systems
+        self._wait, self._timeout_s = wait, timeout_s
+        self._first_s = session.clock()
+        self.tasks: dict[Vehicle, RunningTask[str]] = {}
+
+    def poll(self) -> bool:
+        """Order those that are newly heard. True once there is nothing more to wait for."""
+        session, systems = self._session, self._systems
+        for vehicle in (vehicle for link in self._links for vehicle in link.vehicles.values()):
             is_wanted = vehicle.is_arducopter if systems is None else vehicle.system in systems
-            if is_wanted and vehicle not in tasks:
-                tasks[vehicle] = session.start(vehicle, _bring_home(vehicle, wait, timeout_s))
-        busy = sum(not task.done for task in tasks.values())
-        session.progress(f"Recalling: {counted(len(tasks), 'vehicle')} heard, {busy} to go")
+            if is_wanted and vehicle not in self.tasks:
+                task = _bring_home(vehicle, self._wait, self._timeout_s)
+                self.tasks[vehicle] = session.start(vehicle, task)
+        spent_s = session.clock() - self._first_s
         if systems is None:
-            links = [
-                link for link in session.links if tasks.keys().isdisjoint(link.vehicles.values())
-            ]
-            unheard = []
-            is_sure = not links and all(v.beats > _LISTEN_BEATS or v.lost for v in tasks)
-            is_sure &= session.clock() > earliest_s
+            is_sure = all(v.beats > _LISTEN_BEATS or v.lost for v in self.tasks)
+            is_sure &= spent_s > _LEAST_LISTEN_S and not self._silent_links
         else:
-            links, unheard = [], sorted(set(systems) - {vehicle.system for vehicle in tasks})
-            is_sure = not unheard
-        if not busy and (is_sure or session.clock() > deadline_s):
-            break
-    outcomes = [
-        Outcome(None, v.system, v.link, not task.error, str(task.error or task.value))
-        for v, task in sorted(tasks.items(), key=lambda pair: pair[0].system)
-    ]
-    for link in links:
-        why = "its vehicle is not an ArduCopter" if link.vehicles else no_heartbeat_reason(link)
-        outcomes.append(Outcome(None, None, link.port.name, False, why))
-    return outcomes + [
-        Outcome(None, n, "", False, f"not heard in {timeout_s:g} s") for n in unheard
-    ]
+            is_sure = set(systems) <= {vehicle.system for vehicle in self.tasks}
+        return not self.busy_count and (is_sure or spent_s > self._timeout_s)
+
+    @property
+    def busy_count(self) -> int:
+        return sum(not task.done for task in self.tasks.values())
+
+    @property
+    def _silent_links(self) -> list[Link]:
+        return [
+            link for link in self._links if self.tasks.keys().isdisjoint(link.vehicles.values())
+        ]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """One for each vehicle that was heard; without ``systems``, also for each silent link."""
+        outcomes = [
+            Outcome(None, v.system, v.link, not task.error, str(task.error or task.value))
+            for v, task in self.tasks.items()
+        ]
+        for link in self._silent_links if self._systems is None else ():
+            why = "its vehicle is not an ArduCopter" if link.vehicles else no_heartbeat_reason(link)
+            outcomes.append(Outcome(None, None, link.port.name, False, why))
+        return outcomes
+
+
+def recall_when_heard(vehicle: Vehicle) -> Task[None]:
+    """A standing order, for a vehicle that is out of reach."""
+    while vehicle.lost:
+        yield vehicle.now_s + TICK_S
+    log.warning("%s is heard again: %s", vehicle, (yield from _order(vehicle, math.inf)))
 
 
 def _bring_home(vehicle: Vehicle, wait: bool, timeout_s: float) -> Task[str]:
+    if vehicle.lost and not vehicle.armed:
+        return _SWITCHED_OFF
+    if vehicle.lost and _needs_order(vehicle):  # It may still hear, though it is not heard.
+        vehicle.outbox += [vehicle.command(Command.DO_RETURN_PATH_START)] * 2
     state = yield from _order(vehicle, timeout_s)
     log.info("%s: %s", vehicle, state)
     if not (wait and vehicle.armed):
         return state
-    while not vehicle.stays_disarmed:
+    while not (vehicle.stays_disarmed or (vehicle.lost and not vehicle.armed)):
         if vehicle.now_s - vehicle.heard_s > timeout_s:
             raise VehicleError(f"it was {state}, but has not been heard for {timeout_s:g} s")
         yield vehicle.now_s + TICK_S
@@ -88,6 +119,8 @@ def _order(vehicle: Vehicle, timeout_s: float) -> Task[str]:
         try:
             return (yield from recall_vehicle(vehicle))
         except LinkLost:
+            if not vehicle.armed:
+                return _SWITCHED_OFF
             while vehicle.lost:
                 if vehicle.now_s - vehicle.heard_s > timeout_s:
                     raise

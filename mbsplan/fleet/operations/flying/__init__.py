@@ -1,0 +1,1 @@
+"""What ``fly`` does once the fleet is checked: launches, the watch, the rota and its record."""
