@@ -180,7 +180,9 @@ def _touched(
 
 
 @kernel
-def _patch(heights_m: NDArray[np.float32], column: int, row: int) -> tuple[float, float, float, float]:
+def _patch(
+    heights_m: NDArray[np.float32], column: int, row: int
+) -> tuple[float, float, float, float]:
     """a, b, c, d such that the ground is a + b·x + c·y + d·x·y, for x and y from 0 to 1."""
     corner, right = np.float64(heights_m[row, column]), np.float64(heights_m[row, column + 1])
     below, far = np.float64(heights_m[row + 1, column]), np.float64(heights_m[row + 1, column + 1])
