@@ -14,6 +14,8 @@ from mbsplan.report import formatting
 from mbsplan.report.formatting import duration, launch_clock
 
 _MOST_NAMED = 20
+_MOST_CELLS_NAMED = 3
+"""The cells of a raster or an area have no names that anyone knows them by."""
 _MOST_STEPS = 30
 
 
@@ -22,10 +24,11 @@ def show_notes(scenario: Scenario, coverage: Coverage) -> None:
     console.note(f"Read {counted(len(terminals), 'terminal')}; {'; '.join(terminals.notes)}")
     for note in coverage.notes:
         console.warn(note)
+    most = _MOST_CELLS_NAMED if terminals.row_kind == "cell" or terminals.areas else _MOST_NAMED
     for group in coverage.unserved:
         console.warn(
             f"{counted(len(group.terminals), 'terminal')} not covered ({group.explanation}): "
-            f"{listing(group.terminals, _MOST_NAMED, terminals.label)}"
+            f"{listing(group.terminals, most, terminals.label)}"
         )
 
 
@@ -72,9 +75,10 @@ def _coverage_lines(scenario: Scenario, coverage: Coverage) -> Iterator[str]:
     )
     yield f"Propagation model: {_propagation(scenario, coverage)}"
     if curve := coverage.coverage_curve:
-        stride = -(-len(curve) // _MOST_STEPS)
-        counts = sorted({*range(1, len(curve) + 1, stride), len(curve)})
-        steps = ", ".join(f"{count}: {curve[count - 1]:,.12g}" for count in counts)
+        fleet = min(scenario.max_uavs or 1, len(curve))
+        shown = min(max(3 * fleet, _MOST_STEPS), len(curve))
+        counts = sorted({*range(1, shown + 1, -(-shown // _MOST_STEPS)), fleet, len(curve)})
+        steps = ", ".join(f"{count}: {formatting.number(curve[count - 1])}" for count in counts)
         yield f"Covered, by number of UAVs: {steps}"
     if scenario.previous:
         moves_m = [station.moved_m for station in stations if station.moved_m is not None]

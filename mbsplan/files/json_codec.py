@@ -50,6 +50,8 @@ def encode(value: Any, hint: Any) -> Any:
     if get_origin(hint) is tuple:
         if get_args(hint) == (str, ...):
             return list(value)
+        if get_args(hint) == (int, ...):  # A million indices, without a call for each.
+            return list(map(operator.index, value))
         return [encode(x, kind) for x, kind in zip(value, _kinds(hint, len(value)), strict=True)]
     return {name: encode(getattr(value, name), kind) for name, (kind, _) in _fields(hint).items()}
 
@@ -80,6 +82,9 @@ def _tuple(value: Any, hint: Any, where: str) -> tuple[Any, ...]:
     if not isinstance(value, list):
         raise Mismatch(f"{where} should be a list")
     if get_args(hint) == (str, ...) and set(map(type, value)) <= {str}:
+        return tuple(value)
+    is_whole = get_args(hint) == (int, ...) and set(map(type, value)) <= {int}
+    if is_whole and _in_range(max(map(abs, value), default=0), int):
         return tuple(value)
     kinds = _kinds(hint, len(value))
     if len(kinds) != len(value):

@@ -148,7 +148,8 @@ class Outreach:
             if reach is None:
                 left = left[self._reach.is_open(places_m[left])]
             else:
-                left = left[reach.window_s(places_m[left]) >= reach.least_window_s]
+                needed_s = reach.least_window_s + reach.uncertainty_s(places_m[left])
+                left = left[reach.window_s(places_m[left]) >= needed_s]
             served[left] = self._links_hold(places_m[left], rows[left])
         return served
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from mbsplan.errors import listing
+from mbsplan.planning.mission.items import MAX_FENCE_BYTES
 from mbsplan.planning.plan import Plan
 from mbsplan.planning.site.operating_area import OperatingArea
 
@@ -50,6 +51,11 @@ def plan_notes(plan: Plan, area: OperatingArea, *, is_at_centre: bool) -> Iterat
         )
     if abs(area.frame.lat) > _POLAR_DEG:
         yield "This near a pole, ArduPilot cannot be trusted to navigate or to keep a fence."
+    if large := [uav.name for uav in plan.uavs if uav.fence.storage_bytes > MAX_FENCE_BYTES]:
+        yield (
+            f"The fence of {listing(large)} is over the {MAX_FENCE_BYTES} bytes that the smallest "
+            "autopilot boards hold. The upload says so if yours is one."
+        )
     earlier = {uav.id: (uav.pad.lat, uav.pad.lon) for uav in scenario.previous}
     here = {uav: (uav.pad.lat, uav.pad.lon) for uav in plan.uavs}
     if moved := [uav.name for uav, place in here.items() if earlier.get(uav.id, place) != place]:

@@ -35,6 +35,8 @@ _ROUNDING_S = 2.0
 """Launches and holds are whole seconds, and rounding both can cost this much."""
 _RELIEF_MARGIN_S = 12.0
 """Most reliefs fly from an outer pad or in a lower layer, which takes about this much longer."""
+_HILL_STOPS_S, _DETOUR_STOPS_S_PER_M = 40.0, 0.15
+"""The estimate leaves out the stops at corners. Fitted to routes in canyon country."""
 _DETOUR_ROOM_M = 1500.0
 """The grid reaches this far beyond the terminals and the sites."""
 _PAD_SEARCH_M = 90.0
@@ -86,6 +88,12 @@ class Reach:
         windows_s = np.interp(lengths_m, _SAMPLE_LENGTHS_M, self._windows_s, right=-np.inf)
         windows_s[~self._is_usable(points_m)] = -np.inf
         return np.asarray(windows_s - self._lost_s(points_m) if corrected else windows_s)
+
+    def uncertainty_s(self, points_m: Floats) -> Floats:
+        """How much shorter than estimated a window over terrain often turns out."""
+        if self._scenario.terrain is None:
+            return np.zeros(len(points_m))
+        return _HILL_STOPS_S + _DETOUR_STOPS_S_PER_M * self._detours_m(points_m)
 
     def level_window_s(self, length_m: float) -> float:
         """The window at the end of a straight flight over level ground."""
