@@ -102,6 +102,11 @@ def inherited(
         values["homes"] = tuple(Position(site.lat, site.lon) for site in plan.coverage.sites)
     if old.endurance_is_given or old.endurance_s != DEFAULTS["endurance_s"]:
         values["endurance_s"] = old.endurance_s
+    values["no_fly"] = [  # As they were given, since another height may change which of them block.
+        *(zone for zone in old.no_fly if not zone.is_part),
+        *(item.zone for item in old.zones_set_aside),
+        *old.zone_extracts,
+    ]
     values["service_time_s"] = math.inf if old.service_time_is_max else old.service_time_s
     values["previous"] = tuple(
         Deployed(uav.id, uav.pad, Position(station.lat, station.lon), station.uav_id)

@@ -122,6 +122,12 @@ class Terrain(ArrayRecord):
         with np.errstate(invalid="ignore"):  # No matrix product: its rounding varies with the size.
             return a * dx + b * dy, c * dx + d * dy
 
+    def grid_positions(self, col: Floats, row: Floats) -> tuple[Floats, Floats]:
+        """Latitudes and longitudes: the inverse of ``grid_coordinates``."""
+        x, y = self._matrix @ [np.append(col, 0.0), np.append(row, 0.0), np.ones(len(col) + 1)]
+        lon, lat = self._projection.transform(x, y, direction="INVERSE")
+        return lat[:-1], lon[:-1]
+
     def _cells(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """Column and row, counted from the first cell's centre, and which lie on the grid."""
         col, row = self.grid_coordinates(lat, lon)

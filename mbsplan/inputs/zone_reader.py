@@ -1,4 +1,4 @@
-"""No-fly zones from GeoJSON, KML, KMZ, Shapefile or GeoPackage.
+"""No-fly zones and fences, from the formats of authorities, GIS and ground stations.
 
 Whatever is unclear is forbidden or refused: a zone that goes missing is flown through.
 """
@@ -6,195 +6,161 @@ Whatever is unclear is forbidden or refused: a zone that goes missing is flown t
 from __future__ import annotations
 
 import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import shapely
-from pyproj import Geod, Proj
-
-from mbsplan.arrays import Floats
 from mbsplan.errors import InputError
-from mbsplan.geo.frame import LocalFrame, distance_m
-from mbsplan.geo.position import Ring, Zone
-from mbsplan.inputs.formats.detect import decoded, text_layer
-from mbsplan.inputs.formats.features import Feature, Layer, Point
+from mbsplan.geo.position import Zone, ZoneExtract
+from mbsplan.inputs.formats.detect import decoded
+from mbsplan.inputs.formats.geojson_reader import load_json, looks_like_json
+from mbsplan.inputs.formats.xml_reader import root_name
 from mbsplan.inputs.parsing import size_limits
 from mbsplan.inputs.parsing.crs import is_wgs84, parse_crs, transformer
-from mbsplan.inputs.parsing.source import about, open_sources
+from mbsplan.inputs.parsing.read_result import without_flags
+from mbsplan.inputs.parsing.source import Source, about, open_sources
 from mbsplan.inputs.parsing.text import quoted
+from mbsplan.inputs.zones import fence_files
+from mbsplan.inputs.zones.footprints import footprints, spans
+from mbsplan.inputs.zones.kml_boxes import kml_zones
+from mbsplan.inputs.zones.map_zones import json_zones, layer_zones
+from mbsplan.inputs.zones.openair import is_openair, openair_zones
+from mbsplan.inputs.zones.vicinity import Vicinity, is_worldwide
+from mbsplan.inputs.zones.volume import Drawing, Volume, check_corners, check_zone_count
 
-_BEND_M = 0.25
-"""How far an edge as the file means it may lie from the straight line between its corners."""
-_WIDEST_M = 3_000_000.0
-_GEOD = Geod(ellps="WGS84")
+FORMATS = "ED-269, ED-318, GeoJSON, OpenAir, KML, Shapefile, GeoPackage or a ground station's fence"
+
+_SMALL_FILE_ZONES, _SMALL_FILE_CORNERS = 50, 10_000
+"""Up to both, a file is kept whole, so that a replan has its zones wherever it moves."""
+_LONGEST_NAME = 200
 
 
 def read_zones(path: str | os.PathLike[str]) -> tuple[Zone, ...]:
     """Every area of the file, as polygons that do not cross themselves. They may overlap."""
+    return read_zones_near(path, None)[0]
+
+
+def read_zones_near(
+    path: str | os.PathLike[str], extract: ZoneExtract | None
+) -> tuple[tuple[Zone, ...], bool]:
+    """The zones, and whether the file was large, so that it was cut to ``extract``."""
     with about(path):
-        layers = _layers(path)
-        features = [feature for layer in layers for feature in layer.features]
-        rings = [ring for f in features for rings in (*f.areas, f.lines) for ring in rings]
-        _check_corners(sum(map(len, rings)))
-        zones: list[Zone] = []
-        for layer in layers:
-            change = None if is_wgs84(layer.crs) else transformer(parse_crs(layer.crs or ""))
-            for feature in layer.features:
-                name = _name(feature)
-                try:
-                    fallback = f"{Path(path).stem} {feature.number}"
-                    zones += _zones(feature, name or fallback, change)
-                except InputError as error:
-                    where = f"{layer.name} {layer.row_kind} {feature.number}".strip()
-                    label = f"{quoted(name)} ({where})" if name else where
-                    raise InputError(f"{label} {error}") from None
-        if not zones:
+        drawings = _drawings(path)
+        volumes = [volume for drawing in drawings for volume in drawing.volumes]
+        if not volumes:
             raise InputError("there is no polygon in it; draw each no-fly zone as an area")
-        return tuple(zones)
+        check_zone_count(len(volumes))
+        corners = sum(volume.corner_count for volume in volumes)
+        check_corners(corners, size_limits.MAX_ZONE_FILE_CORNERS)
+        is_small = len(volumes) <= _SMALL_FILE_ZONES and corners <= _SMALL_FILE_CORNERS
+        if is_small and not any(map(is_worldwide, volumes)):
+            extract = None
+        zones: list[Zone] = []
+        corners = 0
+        for drawing in drawings:
+            change = None if is_wgs84(drawing.crs) else transformer(parse_crs(drawing.crs or ""))
+            kept = list(_near(drawing.volumes, extract, change))
+            check_corners(corners + sum(volume.corner_count for volume in kept))
+            for volume in _without_labels(kept):
+                zones += (new := _zones(volume, Path(path).stem, change))
+                corners += sum(len(ring) for zone in new for ring in (zone.shell, *zone.holes))
+                check_corners(corners)
+        return tuple(zones), extract is not None
 
 
-def _check_corners(count: int) -> None:
-    if count > size_limits.MAX_ZONE_CORNERS:
-        raise InputError(
-            f"has more than the limit of {size_limits.MAX_ZONE_CORNERS:,} corners; "
-            "export only the zones near the operation"
-        )
-
-
-def _layers(path: str | os.PathLike[str]) -> list[Layer]:
-    sources, layers = open_sources(path), []
+def _drawings(path: str | os.PathLike[str]) -> list[Drawing]:
+    sources, drawings = open_sources(path), []
     for source in sources:
         if source.kind in ("shapefile", "geopackage"):
             from mbsplan.inputs.formats.gdal_reader import gis_layers
 
-            layers += [layer for layer in gis_layers(source, None) if layer.spatial]
-        elif source.kind == "text" and (layer := text_layer(decoded(source, None)[0], sources)):
-            layers.append(layer)
-        else:
-            raise InputError(f"{source.name} holds no shapes; give zones as GeoJSON, KML or KMZ")
-    if any(layer.crs is None for layer in layers):
+            drawings += [layer_zones(layer) for layer in gis_layers(source, None) if layer.spatial]
+        elif source.kind == "text" and (drawing := _text_drawing(source, sources)):
+            drawings.append(drawing)
+        elif len(sources) == 1 or not source.name.lower().endswith(".txt"):  # Else a read-me.
+            raise InputError(f"{source.name} holds no shapes; give zones as {FORMATS}")
+    if any(drawing.crs is None for drawing in drawings):
         raise InputError(
             "the file does not state its CRS; export it again with one, or add its .prj"
         )
-    return layers
+    return drawings
 
 
-def _name(feature: Feature) -> str:
-    from mbsplan.inputs.parsing.column_titles import name_column
-
-    keys = list(feature.fields)
-    column = name_column(keys)
-    value = None if column is None else feature.fields[keys[column]]
-    return feature.name or ("" if value is None else str(value).strip())
-
-
-def _zones(feature: Feature, name: str, change: Any) -> list[Zone]:
-    mend = "draw it as a polygon, or remove it"
-    if feature.fault:
-        raise InputError(f"cannot be read: {feature.fault}; {mend}")
-    if feature.others:
-        raise InputError(f"is not an area ({feature.others[0]}); {mend}")
-    if any(len(line) < 4 or line[0][:2] != line[-1][:2] for line in feature.lines):
-        raise InputError(f"is an open line, not an area; {mend}")
-    areas = [*feature.areas, *([line] for line in feature.lines)]
-    if not areas:
-        raise InputError(
-            f"{'is a point, not an area' if feature.points else 'has no shape'}; {mend}"
-        )
-    zones = []
-    for area in areas:
-        rings = [_ring(ring, change) for ring in [*area[:1], *filter(None, area[1:])] or [[]]]
-        polygons = _untangled(rings, alone=len(areas) == 1)
-        zones += [Zone(name, shell, tuple(holes)) for shell, *holes in polygons]
-    for x, y, _ in feature.points:  # A point on its own area only anchors the label.
-        if not (np.isfinite(x + y) and any(_spans(area[0], x, y) for area in areas)):
-            raise InputError(f"has a point away from its area; {mend}")
-    return zones
+def _text_drawing(source: Source, sources: Sequence[Source]) -> Drawing | None:
+    try:
+        text = decoded(source, None)[0]
+    except InputError as error:
+        raise InputError(without_flags(str(error), "save it again as UTF-8")) from None
+    if looks_like_json(text):
+        check_zone_count(text.count('"coordinates"'))
+        value = load_json(text)
+        return fence_files.plan_zones(value) if fence_files.is_plan(value) else json_zones(value)
+    if root := root_name(text):
+        if root not in ("kml", "document", "folder", "placemark"):
+            raise InputError(f"this XML (<{root}>) is not KML; give zones as {FORMATS}")
+        check_zone_count(text.count("<Placemark"))
+        return kml_zones(text, frozenset(other.name for other in sources))
+    if fence_files.is_item_list(text):
+        return fence_files.item_list_zones(text)
+    if is_openair(text):
+        return openair_zones(text)
+    if fence_files.is_corner_list(text, source.name):
+        return fence_files.corner_list_zones(text, source.name)
+    return None
 
 
-def _spans(ring: list[Point], x: float, y: float) -> bool:
-    return bool(shapely.intersects_xy(shapely.MultiPoint([p[:2] for p in ring]).convex_hull, x, y))
+def _near(volumes: list[Volume], extract: ZoneExtract | None, change: Any) -> Iterator[Volume]:
+    if extract is None:
+        yield from volumes
+        return
+    vicinity = Vicinity(extract, change)
+    for volume in filter(vicinity.holds, volumes):
+        trimmed = vicinity.trimmed(volume)
+        if trimmed is volume or trimmed.shape.areas or trimmed.disks:
+            yield trimmed
 
 
-def _ring(points: list[Point], change: Any) -> Floats:
-    """A ring as rows of longitude and latitude, with corners added where its edges bend."""
-    xy = np.array([point[:2] for point in points], float).reshape(-1, 2)
-    if len(np.unique(xy, axis=0)) < 3:
-        raise InputError("has a ring with fewer than three corners; draw it again")
-    xy = xy[np.any(xy != np.roll(xy, -1, axis=0), axis=1)]
-
-    def degrees(values: Floats) -> Floats:
-        lon, lat = change.transform(*values.T) if change else values.T
-        if not (np.all(np.abs(lat) <= 90) and np.all(np.abs(lon) <= 540)):
-            raise InputError(
-                "has a corner that is not a longitude and latitude; "
-                "export it in WGS 84, longitude first"
-            )
-        return np.column_stack([np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat])
-
-    corners = degrees(xy)
-    step = np.roll(xy, -1, axis=0) - xy
-    if change is None or change.source_crs.is_geographic:
-        step[:, 0] = (step[:, 0] + 180) % 360 - 180  # The short way, over the date line if need be.
-    azimuth, _, length = _GEOD.inv(*corners.T, *np.roll(corners, -1, axis=0).T)
-    if np.max(length) > 2 * _WIDEST_M:
-        raise _too_wide()
-    lon, lat, _ = _GEOD.fwd(corners[:, 0], corners[:, 1], azimuth, length / 2)
-    middle = degrees(xy + step / 2)
-    bend_m = distance_m(lat, lon, middle[:, 1], middle[:, 0])
-    pieces = np.maximum(np.ceil(np.sqrt(bend_m / _BEND_M)), 1).astype(int)
-    _check_corners(int(pieces.sum()))
-    edge = np.repeat(np.arange(len(xy)), pieces)
-    share = (np.arange(len(edge)) - (np.cumsum(pieces) - pieces)[edge]) / pieces[edge]
-    return degrees(xy[edge] + step[edge] * share[:, None])
+def _without_labels(volumes: list[Volume]) -> Iterator[Volume]:
+    """Drop a bare point that lies on an area of the same name: it only anchors the label."""
+    areas = defaultdict(list)
+    for volume in volumes:
+        areas[volume.name] += [area[0] for area in volume.shape.areas if area and volume.name]
+    for volume in volumes:
+        shape = volume.shape
+        has_more = volume.disks or shape.areas or shape.lines or shape.others or shape.fault
+        has_radius = any("radius" in key.lower() for key in shape.fields)
+        if has_more or has_radius or len(shape.points) != 1:
+            yield volume
+        elif not any(spans(ring, *shape.points[0][:2]) for ring in areas[volume.name][:100]):
+            yield volume
 
 
-def _too_wide() -> InputError:
-    return InputError(
-        f"is more than {2 * _WIDEST_M / 1000:,.0f} km across; cut it to the region of the operation"
-    )
-
-
-def _untangled(rings: list[Floats], *, alone: bool) -> list[list[Ring]]:
-    """Valid polygons that hold all that the outer ring winds round, less its holes."""
-    centre = LocalFrame.around(rings[0][:, 1], rings[0][:, 0])
-    plane = Proj(f"+proj=aeqd +ellps=WGS84 +lat_0={centre.lat} +lon_0={centre.lon}")
-    flat = [np.column_stack(plane(*ring.T)) for ring in rings]
-    if not all(np.max(np.hypot(*ring.T)) <= _WIDEST_M for ring in flat):
-        raise _too_wide()
-    shell, *inner = (
-        shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
-        for ring in flat
-    )
-    if shell.area < 0.01 or shapely.Polygon(rings[0]).convex_hull.area < 1e-15:
-        sliver = shapely.LineString(flat[0])
-        if alone or sliver.length > 10_000:
-            raise InputError("encloses no area; draw it again")
-        shell, inner = sliver.buffer(0.1, quad_segs=1), []  # Clipping leaves these beside areas.
-    elif shapely.Polygon(flat[0], flat[1:]).is_valid:
-        return [[_corners(*ring.T) for ring in rings]]
-    # Some programs list further outer rings where the holes belong.
-    is_hole = [ring.difference(shell).area <= 0.01 * ring.area for ring in inner]
-    holes = [ring for ring, hole in zip(inner, is_hole, strict=True) if hole]
-    more = [ring for ring, hole in zip(inner, is_hole, strict=True) if not hole]
-    whole = shapely.union_all([shell.difference(shapely.union_all(holes)), *more])
-    parts = [part for part in shapely.get_parts(whole) if part.area > 1e-6]
-    if not parts:
-        raise InputError("is all hole; draw it again")
-
-    def unprojected(xy: Floats) -> Ring:
-        return _corners(*plane(xy[:, 0], xy[:, 1], inverse=True))
-
+def _zones(volume: Volume, file_stem: str, change: Any) -> list[Zone]:
+    name = _printable(volume.name)
+    try:
+        polygons = footprints(volume, change)
+    except InputError as error:
+        if not volume.restricts:
+            return []
+        label = f"{quoted(name)} ({volume.where})" if name else volume.where
+        raise InputError(f"{label} {error}") from None
     return [
-        [
-            unprojected(shapely.get_coordinates(ring)[:-1])
-            for ring in shapely.get_rings(part)
-            if shapely.Polygon(ring).area > 1e-6
-        ]
-        for part in parts
+        Zone(
+            name or _printable(f"{file_stem} {volume.shape.number}"),
+            shell,
+            tuple(holes),
+            inclusion=volume.inclusion,
+            floor=volume.floor,
+            restricts=volume.restricts,
+            ends=volume.ends,
+        )
+        for shell, *holes in polygons
     ]
 
 
-def _corners(lon: Floats, lat: Floats) -> Ring:
-    return tuple(zip(lat.tolist(), lon.tolist(), strict=True))
+def _printable(name: str) -> str:
+    """On one line, without control characters or the half characters that JSON can hold."""
+    plain = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", name[:_LONGEST_NAME])
+    return plain.strip()

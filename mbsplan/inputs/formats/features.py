@@ -30,6 +30,8 @@ class Feature:
     fault: str = ""
     """Why its geometry cannot be read."""
     folders: tuple[str, ...] = ()
+    geometry: Any = None
+    """As a JSON file gives it, with any members that GeoJSON does not define."""
 
 
 @dataclass

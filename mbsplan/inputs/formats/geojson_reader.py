@@ -62,6 +62,7 @@ def json_layer(value: Any, form: str = "GeoJSON") -> Layer:
             layer.add().fault = "" if item is None else f"{quoted(item)} is not a feature"
         elif _is_geometry(item):
             add_geometry(layer.add(), item)
+            layer.features[-1].geometry = item
         elif _is_feature(item):
             fields = item.get("properties") or item.get("attributes")
             fields = flattened(fields) if isinstance(fields, Mapping) else {}
@@ -69,6 +70,7 @@ def json_layer(value: Any, form: str = "GeoJSON") -> Layer:
                 fields.setdefault("id", item["id"])
             _note_crs(item.get("geometry"), systems)
             add_geometry(layer.add("", fields), item.get("geometry"))
+            layer.features[-1].geometry = item.get("geometry")
         else:
             layer.add("", flattened(item))
     if len(systems) > 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from xml.etree.ElementTree import Element
 
 from mbsplan.errors import InputError
@@ -19,8 +20,15 @@ _OTHERS = {
 }
 
 
-def kml_layer(text: str, packed: frozenset[str] = frozenset()) -> Layer:
-    """``packed`` names the files of the same archive, to which a link loses nothing."""
+def kml_layer(
+    text: str,
+    packed: frozenset[str] = frozenset(),
+    inspect: Callable[[Feature, Element], None] | None = None,
+) -> Layer:
+    """``packed`` names the files of the same archive, to which a link loses nothing.
+
+    ``inspect`` is called with each feature and the element that it was read from.
+    """
     layer = Layer("", "KML", "placemark")
 
     def visit(element: Element, ancestors: list[Element]) -> None:
@@ -34,6 +42,8 @@ def kml_layer(text: str, packed: frozenset[str] = frozenset()) -> Layer:
             _add_shapes(feature, element)
         except InputError as error:
             feature.fault = str(error)
+        if inspect:
+            inspect(feature, element)
 
     walk(text, ("Placemark", "NetworkLink", "GroundOverlay", "PhotoOverlay"), visit)
     return layer
@@ -43,16 +53,16 @@ def _add_shapes(feature: Feature, element: Element) -> None:
     if element.tag in _OTHERS:
         feature.others += (_OTHERS[element.tag],)
     elif element.tag == "Point":
-        points = _coordinates(element)
+        points = coordinates(element)
         if len(points) > 1:
             raise _unreadable(element)
         feature.points += tuple(points)
     elif element.tag == "LineString":
-        feature.lines += (_coordinates(element),)
+        feature.lines += (coordinates(element),)
     elif element.tag == "LinearRing":
-        feature.areas += ([_coordinates(element)],)
+        feature.areas += ([coordinates(element)],)
     elif element.tag == "Polygon":
-        rings = {ring: _coordinates(ring) for ring in element.iter("LinearRing")}
+        rings = {ring: coordinates(ring) for ring in element.iter("LinearRing")}
         holes = [rings.pop(ring) for ring in element.findall("innerBoundaryIs/LinearRing")]
         feature.areas += tuple([shell, *holes] for shell in list(rings.values()) or [[]])
     elif element.tag not in ("ExtendedData", "description"):
@@ -60,9 +70,9 @@ def _add_shapes(feature: Feature, element: Element) -> None:
             _add_shapes(feature, child)
 
 
-def _coordinates(element: Element) -> list[Point]:
+def coordinates(element: Element, *, with_heights: bool = False) -> list[Point]:
     # In every other mode the third number is not a height above sea level.
-    absolute = text_of(element, "altitudeMode") == "absolute"
+    absolute = with_heights or text_of(element, "altitudeMode") == "absolute"
     points: list[Point] = []
     for group in re.sub(r" ?, ?", ",", " ".join(text_of(element, "coordinates").split())).split():
         try:

@@ -29,6 +29,7 @@ _MAGIC = {
 }
 TIFF_MAGIC = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
 _TERMINALS_MAGIC = {b"\xd0\xcf\x11\xe0": "xls", **dict.fromkeys(TIFF_MAGIC, "tiff")}
+_ZONES_DATA = re.compile(r"\.(poly|fen|waypoints|plan|openair|air)$", re.I)
 _TERMINALS_DATA = re.compile(r"\.(tiff?|xls|osm|pbf|gz|bz2)$", re.I)
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as XLSX or CSV",
@@ -135,8 +136,11 @@ def _opened(
     found = [n for n in names if _DATA.search(n)]
     if opening.for_terminals and not any(n.lower().endswith(".kml") for n in found):
         found += filter(_TERMINALS_DATA.search, names)  # A KMZ's TIFF is only a picture.
+    elif not opening.for_terminals:
+        found += filter(_ZONES_DATA.search, names)
     found = [n for n in dict.fromkeys(found) if archive.getinfo(n).file_size]
-    found = [n for n in found if not n.lower().endswith(".txt")] or found
+    if opening.for_terminals:  # Beside other zones, a .txt may still be OpenAir.
+        found = [n for n in found if not n.lower().endswith(".txt")] or found
     if not found:
         raise InputError(f"the archive holds no data that mbsplan reads, only: {listing(names)}")
     return [

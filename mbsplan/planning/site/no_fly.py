@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,9 +18,17 @@ _STEP_DEG = 0.01
 _VIEW_DEG = 3 * MAX_EXTENT_M / 111_000
 """Whatever lies farther from the frame's origin than this cannot matter."""
 
+WORLD = shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M)
+"""All that a plan can reach, in its frame."""
+
 
 def outline(zone: Zone, frame: LocalFrame) -> Any:
-    """The zone in metres. Its edges are straight in degrees, as in GeoJSON and on the autopilot."""
+    """What the zone bars, in metres: for an inclusion fence, all that is outside it."""
+    return WORLD.difference(drawn(zone, frame)) if zone.inclusion else drawn(zone, frame)
+
+
+def drawn(zone: Zone, frame: LocalFrame) -> Any:
+    """The polygon in metres. Its edges are straight in degrees, as they are on the autopilot."""
     area = _ring(zone.shell, frame)
     for hole in zone.holes:
         area = area.difference(_ring(hole, frame))
@@ -62,6 +71,14 @@ def polygons(geometry: Any) -> list[Any]:
 
 def merged(zones: Sequence[Zone], frame: LocalFrame) -> Any:
     return shapely.union_all([shapely.Polygon(), *(outline(zone, frame) for zone in zones)])
+
+
+def nearest(zones: Sequence[Zone], frame: LocalFrame, points_m: Floats) -> list[Zone]:
+    """For a message: the zone nearest each point, the most frequent first and no name twice."""
+    tree = shapely.STRtree([outline(zone, frame) for zone in zones])
+    found = tree.query_nearest(shapely.points(points_m), all_matches=False)[1]
+    order = [index for index, _ in Counter(found.tolist()).most_common()]
+    return list({zones[index].label: zones[index] for index in order}.values())
 
 
 def grown(area: Any, reach_m: float) -> Any:

@@ -1,0 +1,1 @@
+"""Airspace files and fences to zones."""
