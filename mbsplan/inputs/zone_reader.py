@@ -35,6 +35,8 @@ FORMATS = "ED-269, ED-318, GeoJSON, OpenAir, KML, Shapefile, GeoPackage or a gro
 _SMALL_FILE_ZONES, _SMALL_FILE_CORNERS = 50, 10_000
 """Up to both, a file is kept whole, so that a replan has its zones wherever it moves."""
 _LONGEST_NAME = 200
+_MOST_NAMESAKES = 100
+"""Areas of one name that a point is compared with. It bounds the time."""
 
 
 def read_zones(path: str | os.PathLike[str]) -> tuple[Zone, ...]:
@@ -124,16 +126,16 @@ def _near(volumes: list[Volume], extract: ZoneExtract | None, change: Any) -> It
 
 def _without_labels(volumes: list[Volume]) -> Iterator[Volume]:
     """Drop a bare point that lies on an area of the same name: it only anchors the label."""
-    areas = defaultdict(list)
+    areas: dict[str, list[Any]] = defaultdict(list)
     for volume in volumes:
         areas[volume.name] += [area[0] for area in volume.shape.areas if area and volume.name]
     for volume in volumes:
         shape = volume.shape
         has_more = volume.disks or shape.areas or shape.lines or shape.others or shape.fault
         has_radius = any("radius" in key.lower() for key in shape.fields)
-        if has_more or has_radius or len(shape.points) != 1:
-            yield volume
-        elif not any(spans(ring, *shape.points[0][:2]) for ring in areas[volume.name][:100]):
+        is_bare = len(shape.points) == 1 and not (has_more or has_radius)
+        rings = areas[volume.name][:_MOST_NAMESAKES] if is_bare else []
+        if not any(spans(ring, *shape.points[0][:2]) for ring in rings):
             yield volume
 
 

@@ -28,7 +28,9 @@ def footprints(volume: Volume, change: Any) -> list[list[Ring]]:
         raise InputError(f"is an open line, not an area; {fix}")
     areas = [*feature.areas, *([line] for line in feature.lines)]
     if not areas and not volume.disks:
-        raise InputError(f"{'is a point, not an area' if feature.points else 'has no shape'}; {fix}")
+        raise InputError(
+            f"{'is a point, not an area' if feature.points else 'has no shape'}; {fix}"
+        )
     polygons = []
     for area in areas:
         rings = [_ring(ring, change) for ring in [*area[:1], *filter(None, area[1:])] or [[]]]
@@ -89,7 +91,7 @@ def _ring(points: list[Point], change: Any) -> Floats:
 
 def _too_wide() -> InputError:
     return InputError(
-        f"is more than {2 * LARGEST_RADIUS_M / 1000:,.0f} km across; cut it to the region of the operation"
+        f"is more than {2 * LARGEST_RADIUS_M / 1000:,.0f} km across; cut it to the region"
     )
 
 

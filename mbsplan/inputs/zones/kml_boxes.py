@@ -16,7 +16,7 @@ from mbsplan.inputs.formats.kml_reader import coordinates, kml_layer
 from mbsplan.inputs.formats.xml_reader import text_of
 from mbsplan.inputs.zones.attributes import agreed_floor, floors_in
 from mbsplan.inputs.zones.map_zones import volume_of
-from mbsplan.inputs.zones.volume import Drawing, Volume, check_zone_count
+from mbsplan.inputs.zones.volume import Drawing, Volume, as_points, check_zone_count
 
 _DATUMS = {"absolute": "sea", "relativeToGround": "ground"}
 _FROM_THE_GROUND = re.compile(
@@ -112,7 +112,7 @@ def _enclose(volume: Volume, walls: list[list[Point]]) -> None:
         enclosed = shapely.union_all(shapely.get_parts(shapely.polygonize(edges)))
         if enclosed.buffer(_TOUCHING_DEG).covers(lines):
             rings = (part.exterior.coords for part in shapely.get_parts(enclosed))
-            shape.areas += tuple([[(x, y, None) for x, y in ring]] for ring in rings)
+            shape.areas += tuple([as_points(ring)] for ring in rings)
             return
     shape.lines += tuple(walls)
     shape.fault = "its walls do not close"

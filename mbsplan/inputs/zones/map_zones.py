@@ -36,7 +36,7 @@ def volume_of(feature: Feature, layer: Layer) -> Volume:
 
 def layer_zones(layer: Layer) -> Drawing:
     check_zone_count(len(layer.features))
-    volumes = []
+    volumes: list[Volume] = []
     for feature in layer.features:
         whole = volume_of(feature, layer)
         is_plain = feature.geometry is None or not _is_extended(feature.geometry)
@@ -61,11 +61,10 @@ def _ed318_volumes(whole: Volume, geometry: Any, layer: Any, depth: int) -> Iter
     check_nesting(depth)
     parts = geometry if isinstance(geometry, Mapping) else {}
     layer = parts.get("layer", layer)
-    if isinstance(inner := parts.get("geometries"), list) and inner:
-        if "layer" in parts or any(map(_is_extended, inner)):
-            for part in inner:
-                yield from _ed318_volumes(whole, part, layer, depth + 1)
-            return
+    if isinstance(inner := parts.get("geometries"), list) and any(map(_is_extended, inner)):
+        for part in inner:
+            yield from _ed318_volumes(whole, part, layer, depth + 1)
+        return
     volume = replace(whole, shape=Feature(whole.shape.number), disks=[])
     if "rings" in parts and "type" not in parts:  # Esri's JSON.
         geometry = {"type": "Polygon", "coordinates": parts["rings"]}

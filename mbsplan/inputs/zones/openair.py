@@ -18,7 +18,7 @@ from mbsplan.inputs.parsing import size_limits
 from mbsplan.inputs.parsing.text import quoted
 from mbsplan.inputs.zones.arcs import GEOD, LARGEST_RADIUS_M, arc
 from mbsplan.inputs.zones.attributes import agreed_floor, last_day, parse_height
-from mbsplan.inputs.zones.volume import Disk, Drawing, Volume, check_corners, check_zone_count
+from mbsplan.inputs.zones.volume import Disk, Drawing, Volume, as_points, check_corners, check_zone_count
 
 _NAUTICAL_MILE_M = 1852.0
 _ANGLE = r"(\d{1,3}(?:[.,]\d+)?)(?::(\d{1,2}(?:[.,]\d+)?))?(?::(\d{1,3}(?:[.,]\d*)?))?"
@@ -123,7 +123,9 @@ def _apply(space: _Airspace, record: str, value: str) -> None:
     elif record == "DC":
         space.disks.append(Disk(*space.centre, _miles_m(plain)))
     else:
-        radii_m, start, end = _arc_by_angles(value) if record == "DA" else _arc_by_ends(space, plain)
+        radii_m, start, end = (
+            _arc_by_angles(value) if record == "DA" else _arc_by_ends(space, plain)
+        )
         turn = (end - start if space.clockwise else start - end) % 360 or 360
         space.ring += arc(space.centre, radii_m, start, turn if space.clockwise else -turn)
 
@@ -210,4 +212,4 @@ def _airway(path: list[Point], width_m: float) -> list[Point]:
     edge = shapely.get_coordinates(shapely.get_exterior_ring(strip.segmentize(5000)))
     if not len(edge):
         return [(math.nan, math.nan, None)]
-    return [(x, y, None) for x, y in zip(*plane(*edge.T, inverse=True), strict=True)]
+    return as_points(np.column_stack(plane(edge[:, 0], edge[:, 1], inverse=True)).tolist())

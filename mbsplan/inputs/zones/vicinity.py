@@ -11,7 +11,7 @@ import shapely
 from mbsplan.geo.frame import distance_m
 from mbsplan.geo.position import ZoneExtract
 from mbsplan.inputs.zones.arcs import GEOD
-from mbsplan.inputs.zones.volume import Volume
+from mbsplan.inputs.zones.volume import Volume, as_points
 
 _UNKNOWN_SIZE_M = 20_000.0
 """A zone that cannot be read, or is only a point, is taken to reach this far past its corners."""
@@ -87,7 +87,7 @@ class Vicinity:
                 box = shapely.box(*np.add(self._box, [turn, 0, turn, 0]))
                 parts += [part for part in shapely.get_parts(whole & box) if part.area > 0]
         rings = ([ring.coords for ring in shapely.get_rings(part)] for part in parts)
-        cut = tuple([[(x, y, None) for x, y in ring] for ring in area] for area in rings)
+        cut = tuple([as_points(ring) for ring in area] for area in rings)
         return replace(volume, shape=replace(volume.shape, areas=cut))
 
 

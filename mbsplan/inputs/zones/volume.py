@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Floor
-from mbsplan.inputs.formats.features import Feature
+from mbsplan.inputs.formats.features import Feature, Point
 from mbsplan.inputs.parsing import size_limits
 
 
@@ -46,6 +47,10 @@ class Drawing(NamedTuple):
     crs: str | None = "EPSG:4326"
 
 
+def as_points(xy: Iterable[Any]) -> list[Point]:
+    return [(x, y, None) for x, y in xy]
+
+
 def number(value: Any) -> float:
     """A JSON number or its text. NaN for anything else."""
     try:
@@ -57,7 +62,7 @@ def number(value: Any) -> float:
 def check_zone_count(count: int) -> None:
     if count > size_limits.MAX_ZONES:
         raise InputError(
-            f"has more than the limit of {size_limits.MAX_ZONES:,} zones; export those of the region"
+            f"has more than the limit of {size_limits.MAX_ZONES:,} zones; export a region"
         )
 
 

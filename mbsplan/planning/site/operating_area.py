@@ -149,25 +149,25 @@ def _with_zones(scenario: Scenario, area: OperatingArea) -> OperatingArea:
 
     barred = no_fly.grown(no_fly.merged(scenario.no_fly, area.frame), scenario.no_fly_buffer_m)
     shapely.prepare(barred)
-    world = shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M)
+    world = no_fly.WORLD
     open_air = no_fly.polygons(world.difference(barred.buffer(0.1, join_style="mitre")))
     sites = area.sites
     if not sites:
-        roomy = max(open_air, key=lambda part: part.area, default=world).buffer(-ROOM_FOR_PADS_M)
-        way = shapely.shortest_line(shapely.Point(0, 0), world if roomy.is_empty else roomy)
+        largest = max(open_air, key=lambda part: part.area, default=world)
+        roomy = largest.buffer(-ROOM_FOR_PADS_M)
+        way = shapely.shortest_line(shapely.Point(0, 0), largest if roomy.is_empty else roomy)
         sites = (area.position(np.array(way.coords[1])),)
     launches = scenario.pads or sites
     points = shapely.points(area.local_m(launches))
     inside = shapely.intersects(barred, points)
     if inside.all() or (inside.any() and not scenario.pads):
         k = int(inside.argmax())
-        zone = min(
-            (z for z in scenario.no_fly if not no_fly.outline(z, area.frame).is_empty),
-            key=lambda z: no_fly.outline(z, area.frame).distance(points[k]),
-        )
+        zone = no_fly.nearest(scenario.no_fly, area.frame, area.local_m([launches[k]]))[0]
+        where = f"outside {zone.label} or in" if zone.inclusion else f"in {zone.label} or"
+        floor = f" (its floor is {zone.floor})" if zone.floor else ""
         raise MbsplanError(
-            f"the launch position {launches[k]} lies in the no-fly zone {zone.name!r} or its "
-            f"buffer of {scenario.no_fly_buffer_m:g} m; launch from elsewhere"
+            f"the launch position {launches[k]} lies {where} its buffer of "
+            f"{scenario.no_fly_buffer_m:g} m{floor}; launch from elsewhere"
         )
     if barred.is_empty:
         return replace(area, sites=sites)

@@ -50,7 +50,9 @@ def with_zones(
     """
     warnings: list[str] = []
     away_m = {
-        zone: float(np.nan_to_num(no_fly.outline(zone, frame).distance(shapely.Point(0, 0)), nan=1e9))
+        zone: float(
+            np.nan_to_num(no_fly.outline(zone, frame).distance(shapely.Point(0, 0)), nan=1e9)
+        )
         for zone in zones
         if zone.floor or zone.ends or not zone.restricts
     }
@@ -156,7 +158,10 @@ class _Sorter:
         parts = no_fly.polygons(outline & self._high_ground[ground_m])
         on_terrain_m2 = (outline & self._high_ground[-np.inf]).area
         if not on_terrain_m2:
-            return [], f"its floor is {zone.floor}, and it lies beyond the terrain that is flown over"
+            return (
+                [],
+                f"its floor is {zone.floor}, and it lies beyond the terrain that is flown over",
+            )
         if not parts:
             return [], f"its floor, {zone.floor}, is clear above the flight over all its terrain"
         if sum(part.area for part in parts) > _MOSTLY * on_terrain_m2:
@@ -174,7 +179,7 @@ class _Sorter:
 
     @cached_property
     def _terrain_too_low_m(self) -> float:
-        """If the user puts a launch position higher than the terrain does, the user may be right."""
+        """The user, who may be right, puts a launch position this much above the terrain."""
         terrain = self._scenario.terrain
         assert terrain is not None
         gaps_m = [p.alt_amsl_m - terrain.height_amsl_m(p.lat, p.lon)[0] for p in self._known]
