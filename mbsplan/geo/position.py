@@ -101,6 +101,8 @@ class SetAside:
 
     zone: Zone
     reason: str
+    is_above: bool = False
+    """It applies, but the flight stays under its floor."""
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,8 @@ _DESCRIPTIVE = {"AT", "AF", "AG", "AI", "AR", "AS", "AX", "SP", "SB"}
 """Labels, frequencies and colours."""
 _NO_RESTRICTION = {"FIR", "UIR", "FIS", "ACCSEC"}
 """Types that only say who gives information there."""
+_CABLE_WIDTH_M = 2.0
+"""Alpine files draw a cable as two points. Nothing should pass over or under it."""
 _ARC_MISMATCH = 0.25
 """By this share, and 100 m of rounding, the two ends of an arc may differ in radius."""
 
@@ -192,21 +194,23 @@ def _arc_by_ends(space: _Airspace, plain: str) -> tuple[tuple[float, float], flo
 
 def _volume(space: _Airspace) -> Volume:
     facts, shape = space.facts, Feature(space.line, fault=space.fault)
+    is_cable = len(set(space.ring)) == 2
     if space.ring:
-        shape.areas = ([space.ring],)
+        shape.areas = ([_airway(space.ring, _CABLE_WIDTH_M) if is_cable else space.ring],)
     if space.airway and space.width_m:
         shape.areas += ([_airway(space.airway, space.width_m)],)
     elif space.airway:
         shape.lines, shape.fault = (space.airway,), space.fault or "its airway has no width (V W=)"
     # A bare number is above sea level by custom.
     floors = [parse_height(text, "sea") or Floor(0.0, "ground") for text in facts.get("AL", [])]
+    top = parse_height(facts.get("AH", [""])[0], "sea")
     kinds = {kind.upper() for kind in facts.get("AY") or facts.get("AC", [""])}
     return Volume(
         facts.get("AN", [""])[0],
         f"line {space.line}",
         shape,
         space.disks,
-        floor=agreed_floor(floors, parse_height(facts.get("AH", [""])[0], "sea")),
+        floor=None if is_cable else agreed_floor(floors, top),
         restricts=not kinds <= _NO_RESTRICTION,
         ends=last_day(period.partition("/")[2] for period in facts.get("AA", [])),
     )

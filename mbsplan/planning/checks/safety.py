@@ -11,6 +11,7 @@ import shapely
 from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError, counted, listing
 from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
+from mbsplan.planning.checks import zone_check
 from mbsplan.planning.mission.flight_path import Path, UncheckableMission, trace
 from mbsplan.planning.mission.items import (
     MAX_FENCE_ITEMS,
@@ -63,8 +64,8 @@ def check_missions(plan: Plan, missions: Mapping[int, Mission]) -> tuple[Check, 
         Check("mission items", True, detail),
         _separation(plan, flights, frame),
         *_heights(plan, flights, frame),
-        *([_no_fly(plan, flights, frame)] if plan.scenario.no_fly else []),
-        _fence(flights, frame),
+        *_zones(plan, flights, frame),
+        _fence(plan, flights, frame),
         _endurance(plan, flights),
     )
 
@@ -200,27 +201,20 @@ def _samples(flight: _Flight, frame: LocalFrame, ground: Ground) -> tuple[Floats
     return np.concatenate(places), np.concatenate(in_transit)
 
 
-def _no_fly(plan: Plan, flights: list[_Flight], frame: LocalFrame) -> Check:
-    areas = [no_fly.outline(zone, frame) for zone in plan.scenario.no_fly]
-    tree, buffer_m = shapely.STRtree(areas), plan.scenario.no_fly_buffer_m
-    least_m, faults = np.inf, []
-    for flight in flights:
-        pairs, distances_m = tree.query_nearest(
-            no_fly.footprints(flight.segments_m), return_distance=True
-        )
-        least_m = min(least_m, distances_m.min(initial=np.inf))
-        if (distances_m < buffer_m - _ROUNDING_M).any():
-            zone, gap_m = plan.scenario.no_fly[pairs[1, distances_m.argmin()]], distances_m.min()
-            how = f"passes {gap_m:.1f} m from" if gap_m else "enters"
-            faults.append(f"{flight.uav.name} {how} {zone.name!r}; keep {buffer_m:g} m away")
-    if faults:
-        return _failed("no-fly zones", faults)
-    nearest = f"{least_m:,.1f} m" if least_m < np.inf else "far"
-    return Check("no-fly zones", True, f"the nearest path is {nearest} off (buffer {buffer_m:g} m)")
+def _zones(plan: Plan, flights: list[_Flight], frame: LocalFrame) -> Iterator[Check]:
+    segments_m = {flight.uav.name: flight.segments_m for flight in flights}
+    has_floors = any(item.is_above for item in plan.scenario.zones_set_aside)
+    for name, applies, check in (
+        ("no-fly zones", bool(plan.scenario.no_fly), zone_check.keep_out),
+        ("zone floors", has_floors, zone_check.under_floors),
+    ):
+        if applies:
+            faults, detail = check(plan, segments_m, frame)
+            yield _failed(name, faults) if faults else Check(name, True, detail)
 
 
-def _fence(flights: list[_Flight], frame: LocalFrame) -> Check:
-    least_m, faults = np.inf, []
+def _fence(plan: Plan, flights: list[_Flight], frame: LocalFrame) -> Check:
+    least_m, faults = np.inf, list[str]()
     for fence in dict.fromkeys(flight.uav.fence for flight in flights):
         rings, outer = list(fence.polygons), fence.boundary_circle
         barred = [no_fly.fence_area(ring, frame) for ring in rings]
@@ -229,6 +223,7 @@ def _fence(flights: list[_Flight], frame: LocalFrame) -> Check:
             no_fly.circle_area(outer, frame) if outer else no_fly.fence_area(fence.boundary, frame)
         )
         free = inner.difference(shapely.union_all([shapely.Polygon(), *barred]))
+        faults += zone_check.fence_leaks(plan, free, frame)
         if any(map(crosses_date_line, rings if outer else [*rings, fence.boundary])):
             faults.append("the autopilot cannot keep a polygon across the date line; plan again")
         for flight in (flight for flight in flights if flight.uav.fence == fence):

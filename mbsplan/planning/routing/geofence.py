@@ -34,6 +34,8 @@ _BOUNDARY_MARGIN_M = 100.0
 """Between the paths and the boundary: room for a pilot who takes over to stop in."""
 _CLEARANCE_M = FENCE_CLEARANCE_M + 2
 """What the safety check demands, and 2 m for the different ways of drawing an edge."""
+_ROUNDING_M = 0.25
+"""How far a boundary may stray from the inclusion fence that it follows."""
 _TOLERANCES_M = (0.5, 2, 5, 10, 20, 50, 150, 500)
 """How far a simplified outline may stray, from survey accuracy to a rough sketch."""
 
@@ -70,7 +72,8 @@ def fences(scenario: Scenario, area: OperatingArea, tracks: dict[str, Floats]) -
 class _Fencer:
     def __init__(self, scenario: Scenario, area: OperatingArea) -> None:
         self._buffer_m, self._area = scenario.no_fly_buffer_m, area
-        barred = no_fly.merged(scenario.no_fly, area.frame)
+        barred = no_fly.merged([zone for zone in scenario.no_fly if not zone.inclusion], area.frame)
+        self._outside = no_fly.merged([z for z in scenario.no_fly if z.inclusion], area.frame)
         self._zones = no_fly.polygons(barred.difference(no_fly.date_line(area.frame)))
         self._drawings: dict[Any, list[_Drawing]] = {}
 
@@ -85,8 +88,23 @@ class _Fencer:
             yield shapely.Polygon(strip.exterior)
 
     def first_fit(self, boundaries: list[Any], paths: Any, most_bytes: float) -> Fence | None:
-        fits = (self._fit(boundary, paths, most_bytes) for boundary in boundaries)
-        return next(filter(None, fits), None)
+        allowed = (inner for boundary in boundaries for inner in self._included(boundary, paths))
+        return next(filter(None, (self._fit(inner, paths, most_bytes) for inner in allowed)), None)
+
+    def _included(self, boundary: Any, paths: Any) -> Iterator[Any]:
+        """The boundary within the user's inclusion fences: as they are, then ever coarser."""
+        if not boundary.intersects(self._outside):
+            yield boundary
+            return
+        cut = boundary.difference(self._outside)
+        bow_m = self._bow_m(boundary) + 0.05
+        shapes = [cut.simplify(bow_m)]
+        shapes += [cut.buffer(-t - bow_m, join_style="mitre").simplify(t) for t in _TOLERANCES_M]
+        hull = paths.convex_hull.simplify(0.2 * self._buffer_m)
+        shapes.append(cut & hull.buffer(0.7 * self._buffer_m, join_style="mitre"))
+        for part in (part for shape in shapes for part in no_fly.polygons(shape)):
+            if len(part.exterior.coords) <= MAX_FENCE_ITEMS and part.covers(paths):
+                yield shapely.Polygon(part.exterior)
 
     def _fit(self, boundary: Any, paths: Any, most_bytes: float) -> Fence | None:
         """The truest fence with this boundary that fits, and that keeps clear of the paths."""
@@ -99,10 +117,13 @@ class _Fencer:
         is_clear = inside.covers(paths) and inside.boundary.distance(paths) >= _CLEARANCE_M
         if not (is_clear and _fits(outer, most_bytes)):
             return None
+        # A boundary keeps no hole of an inclusion fence, and over the date line it is a circle.
+        beyond = no_fly.polygons(self._outside & inside.buffer(-_ROUNDING_M, join_style="mitre"))
+        beyond = no_fly.polygons(self._outside & inside.buffer(1)) if beyond else []
         near = [zone for zone in self._zones if zone.intersects(inside)]
         clipped = [part for zone in near for part in no_fly.polygons(zone & inside.buffer(1))]
         for zones in self._zones, near, clipped:
-            pieces = [piece for zone in zones for piece in _without_holes(zone, paths)]
+            pieces = [piece for zone in zones + beyond for piece in _without_holes(zone, paths)]
             if fence := self._draw(outer, pieces, paths, most_bytes):
                 return fence
         return None

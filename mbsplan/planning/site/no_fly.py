@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from mbsplan.arrays import Floats
+from mbsplan.errors import listing
 from mbsplan.geo.frame import MAX_EXTENT_M, LocalFrame, distance_m
 from mbsplan.geo.position import Ring, Zone
 from mbsplan.planning.mission.items import Circle
@@ -79,6 +80,12 @@ def nearest(zones: Sequence[Zone], frame: LocalFrame, points_m: Floats) -> list[
     found = tree.query_nearest(shapely.points(points_m), all_matches=False)[1]
     order = [index for index, _ in Counter(found.tolist()).most_common()]
     return list({zones[index].label: zones[index] for index in order}.values())
+
+
+def named(zones: Sequence[Zone], frame: LocalFrame, points_m: Floats) -> str:
+    """``the no-fly zone 'A', the inclusion fence 'B'``: those that shut the points out."""
+    some_m = points_m[:: max(len(points_m) // 1000, 1)]
+    return listing([zone.label for zone in nearest(zones, frame, some_m)], 3)
 
 
 def grown(area: Any, reach_m: float) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.errors import InputError, MbsplanError, listing
@@ -93,6 +94,15 @@ def build_area(scenario: Scenario) -> OperatingArea:
     if scenario.no_fly:
         return _with_zones(scenario, area)
     return replace(area, sites=area.sites or (area.position(np.zeros(2)),))
+
+
+def zones_over(scenario: Scenario, area: OperatingArea, rows: ArrayLike) -> str:
+    """For a message: the zones that shut these terminals out."""
+    from mbsplan.planning.site.no_fly import named
+
+    terminals, which = scenario.terminals, np.asarray(rows)
+    points_m = area.frame.to_local(terminals.lat[which], terminals.lon[which])
+    return named(scenario.no_fly, area.frame, points_m)
 
 
 def terminals_on_terrain(scenario: Scenario) -> Bools:

@@ -63,22 +63,24 @@ def with_zones(
         barred, reason = ([], why) if (why := _not_in_force(zone, today)) else sorter.sort(zone)
         blocking += barred
         if barred != [zone]:
-            aside.append(SetAside(zone, reason))
+            aside.append(SetAside(zone, reason, is_above=not why))
         elif reason and away_m[zone] <= reach_m:
             warnings.append(f"{zone.label} blocks: {reason}")
     aside.sort(key=lambda item: away_m[item.zone])
+    warnings = [*list(dict.fromkeys(warnings))[:_NAMED], *_told(aside, blocking)]
     return replace(
         scenario,
         no_fly=tuple(blocking),
         zones_set_aside=tuple(aside),
-        warnings=(*scenario.warnings, *list(dict.fromkeys(warnings))[:_NAMED], *_told(aside)),
+        warnings=(*scenario.warnings, *warnings),
     )
 
 
-def _told(aside: list[SetAside]) -> Iterator[str]:
+def _told(aside: list[SetAside], blocking: list[Zone]) -> Iterator[str]:
     facts = list(dict.fromkeys((item.zone.name, item.reason) for item in aside))
+    also_block = {zone.name for zone in blocking}
     for name, reason in facts[:_NAMED]:
-        yield f"the zone {name!r} is set aside: {reason}"
+        yield f"{'part of ' * (name in also_block)}the zone {name!r} is set aside: {reason}"
     if rest := [repr(name) for name, _ in facts[_NAMED:]]:
         yield f"also set aside, with the reasons in plan.json: {listing(rest)}"
 
@@ -144,7 +146,7 @@ class _Sorter:
             return [], f"its floor, {zone.floor}, is clear above the ceiling of {ceiling_m:g} m"
         reason = f"its floor, {zone.floor}, is not {BELOW_FLOOR_M:g} m above the ceiling"
         if highest_m >= self._scenario.floor_agl_m:
-            both = "--altitude and " * (highest_m < self._scenario.altitude_m)
+            both = f"--altitude {int(highest_m)} " * (highest_m < self._scenario.altitude_m)
             reason += f"; {both}--ceiling {int(highest_m)} would pass under it"
         return [zone], reason
 
