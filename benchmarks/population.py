@@ -78,7 +78,13 @@ def raster_checks(folder):
         if cell_m == 5:
             seconds, text, megabytes, _ = run("-c", READ, path)
             bare = f"rasterio alone {run('-c', BARE_READ, path)[1]}"
-            yield "read 1,000,000 cells", text, "3 s; 500 MB", bare, seconds <= 3 and megabytes <= 500
+            yield (
+                "read 1,000,000 cells",
+                text,
+                "3 s; 500 MB",
+                bare,
+                seconds <= 3 and megabytes <= 500,
+            )
         plan = folder / f"plan-{cell_m}"
         endurance = "30min" if cell_m == 5 else "3h"
         options = ["--radius", 500, "--fleet", 10, "--endurance", endurance, "--out", plan]

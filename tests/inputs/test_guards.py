@@ -8,6 +8,7 @@ import threading
 from contextlib import closing
 
 import pytest
+from people_files import mesh_info, mesh_nodes, mesh_table, osm_pbf, osm_xml, overpass, village, xls
 from terminal_files import (
     CSV,
     GEOJSON,
@@ -225,6 +226,17 @@ SAMPLES = {
     "ods": (read_terminals, lambda _: ods(SHEET)),
     "shp": (read_terminals, lambda path: write_gis(path).read_bytes()),
     "gpkg": (read_terminals, lambda path: write_gis(path).read_bytes()),
+    "utm": (read_terminals, lambda _: b"zone,x,y\n32T,465000,5249000\n33 north,265100,5249000\n"),
+    "grids": (read_terminals, lambda _: b"pos\n32TMT6571049000\n8FVC9G8F+6X\n32T 465000 5249000\n"),
+    "wkt": (read_terminals, lambda _: b'wkt\n"POLYGON ((8 47, 8.01 47, 8.01 47.01, 8 47))"\n'),
+    "areas": (read_terminals, lambda _: ZONE.encode()),
+    "osm": (read_terminals, lambda _: osm_xml(village()).encode()),
+    "overpass": (read_terminals, lambda _: overpass(village()).encode()),
+    "pbf": (read_terminals, lambda _: osm_pbf(village())),
+    "meshtable": (read_terminals, lambda _: mesh_table().encode()),
+    "meshinfo": (read_terminals, lambda _: mesh_info(mesh_nodes()).encode()),
+    "xls": (read_terminals, lambda _: xls(Sheet=SHEET)),
+    "people": (read_terminals, lambda path: write_tiff(path, compress="deflate").read_bytes()),
     "zones": (read_zones, lambda _: ZONE.encode()),
     "kmlzones": (read_zones, lambda _: KML_ZONE.encode()),
     "tif": (terrain, lambda path: write_tiff(path, compress="deflate").read_bytes()),
@@ -237,7 +249,7 @@ def test_damaged_files_give_a_result_or_a_message(tmp_path, kind):
     reader, make = SAMPLES[kind]
     path = tmp_path / f"a.{kind}"
     data, rng, messages = make(path), random.Random(kind), []
-    for _ in range(60 if kind in ("gpkg", "xlsx", "tif", "shp") else 200):
+    for _ in range(60 if kind in ("gpkg", "xlsx", "tif", "shp", "pbf", "people", "areas") else 200):
         path.write_bytes(damage(rng, data))
         try:
             reader(path)

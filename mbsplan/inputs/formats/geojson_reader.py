@@ -176,7 +176,9 @@ def add_geometry(feature: Feature, geometry: Any, depth: int = 0) -> None:
                 add_geometry(feature, inner, depth + 1)
         elif "type" not in geometry and "x" in geometry:
             feature.points += (_point([geometry["x"], geometry["y"], geometry.get("z")]),)
-        elif "type" not in geometry and ("rings" in geometry or "paths" in geometry):
+        elif "type" not in geometry and "rings" in geometry:
+            feature.areas += _esri_polygons(_nested(geometry["rings"], 2))
+        elif "type" not in geometry and "paths" in geometry:
             feature.others += ("Esri shape",)
         elif (levels := _DEPTH.get(kind.removeprefix("multi"))) is None:
             feature.fault = f"{quoted(geometry.get('type'))} is not a type of geometry"
@@ -190,6 +192,21 @@ def add_geometry(feature: Feature, geometry: Any, depth: int = 0) -> None:
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
         shown = geometry.get("coordinates", geometry) if isinstance(geometry, Mapping) else geometry
         feature.fault = f"{quoted(shown)} are not the coordinates of its geometry"
+
+
+def _esri_polygons(rings: list[list[Point]]) -> tuple[list[list[Point]], ...]:
+    """Esri's outer rings run clockwise. Each ring that runs against the first is a hole."""
+    import shapely
+
+    shapes = [shapely.Polygon([point[:2] for point in ring]) for ring in rings]
+    is_outer = [shape.exterior.is_ccw == shapes[0].exterior.is_ccw for shape in shapes]
+    polygons = {k: [ring] for k, ring in enumerate(rings) if is_outer[k]}
+    tree = shapely.STRtree(shapes)
+    for k in (k for k, outer in enumerate(is_outer) if not outer):
+        around = [j for j in tree.query(shapes[k], "within").tolist() if is_outer[j]]
+        owner = min(around, key=lambda j: shapes[j].area, default=k)
+        polygons.setdefault(owner, []).append(rings[k])
+    return tuple(polygons.values())
 
 
 def _nested(values: Any, levels: int) -> Any:

@@ -31,9 +31,9 @@ class Element:
     id: str
     tags: Mapping[str, str]
     point: Point | None = None
-    """A node's place, or the centre that stands for a way or a relation."""
+    """A node's place, or the middle of a way's or a relation's bounds."""
     outline: Any = None
-    """Its polygons, as a GeoJSON geometry."""
+    """Its polygons, as a GeoJSON or a shapely geometry."""
     is_line: bool = False
     is_centre: bool = False
     """Whether the file gives a centre for it, which a query must have asked for."""
@@ -51,6 +51,7 @@ def osm_layer(
     """A file with roads is a whole map, of which only the places count. Any other is a selection.
 
     ``request.layer`` selects by tag instead: ``amenity``, or ``amenity=school,building=house``.
+    Buildings, and the places of a whole map, are a point each. Other outlines are kept.
     """
     layer, left = Layer("", form, "element"), Counter[str]()
     wanted = [part.strip().partition("=") for part in (request.layer or "").split(",") if part]
@@ -70,8 +71,9 @@ def osm_layer(
         fields = {prefix + key: value for key, value in tags.items()} if prefix else tags
         feature = layer.add(tags.get("name") or f"{element.kind}/{element.id}", fields)
         feature.fault = element.fault
-        if element.outline:
-            add_geometry(feature, element.outline)
+        is_point = (has_roads and not wanted) or element.is_centre or "building" in tags
+        if element.outline and (request.boundary_only or not is_point):
+            add_geometry(feature, getattr(element.outline, "__geo_interface__", element.outline))
         elif element.point:
             feature.points = (element.point,)
         elif element.is_line:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -65,18 +66,19 @@ def _box(boundary: Any) -> tuple[float, ...] | None:
 def _elements(shapes: Any, fields: dict[str, Any]) -> Iterator[Element]:
     import shapely
 
-    ways = fields.get("osm_way_id")
-    for k, text in enumerate(shapely.to_geojson(shapely.from_wkb(shapes, on_invalid="fix"))):
-        geometry = text and json.loads(text)
-        tags = meaningful(json.loads(fields["all_tags"][k] or "{}", strict=False))
-        if not (tags and geometry):
+    shapes, ways = shapely.from_wkb(shapes, on_invalid="fix"), fields.get("osm_way_id")
+    bounds = shapely.bounds(shapes).reshape(-1, 4)
+    middles = ((bounds[:, :2] + bounds[:, 2:]) / 2).tolist()
+    encloses = shapely.area(shapes) > 0  # Not so where the extract's edge left too few corners.
+    for k, text in enumerate(fields["all_tags"]):
+        if not (tags := meaningful(json.loads(text or "{}", strict=False))):
             continue
-        if ways is None:
-            x, y = geometry["coordinates"]
-            yield Element("node", fields["osm_id"][k], tags, point=(x, y, None))
-        else:
-            kind, key = ("way", ways[k]) if ways[k] else ("relation", fields["osm_id"][k])
-            yield Element(kind, key, tags, outline=geometry)
+        kind, key = "node" if ways is None else "relation", fields["osm_id"][k]
+        if ways is not None and ways[k]:
+            kind, key = "way", ways[k]
+        x, y = middles[k]
+        outline = shapes[k] if encloses[k] else None
+        yield Element(kind, key, tags, (x, y, None) if math.isfinite(x) else None, outline)
 
 
 def _check_blocks(data: memoryview) -> None:

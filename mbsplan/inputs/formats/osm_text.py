@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element as XmlElement
 
 from mbsplan.errors import InputError
 from mbsplan.inputs.formats.features import Layer, Point, check_count
-from mbsplan.inputs.formats.osm_elements import Element, meaningful, osm_layer
+from mbsplan.inputs.formats.osm_elements import PLACE_KEYS, Element, meaningful, osm_layer
 from mbsplan.inputs.formats.xml_reader import walk
 from mbsplan.inputs.parsing import size_limits
 from mbsplan.inputs.parsing.read_result import Request
@@ -137,10 +137,17 @@ class _Map:
             is_road = "highway" in element.tags and element.tags.get("area") != "yes"
             if is_whole and is_ring and not is_road:
                 element.outline = {"type": "Polygon", "coordinates": [corners]}
-            is_line = is_whole or is_road or "building" not in element.tags
+            is_line = (
+                is_whole or is_road or not element.tags.keys() & PLACE_KEYS
+            )  # Else cut by the edge.
             element.is_line = bool(corners) and is_line and not element.outline
         elif element.tags.get("type") in ("multipolygon", "boundary"):
-            element.outline = self._polygons(record.get("members", ()))
+            parts = [
+                self._member_corners(m) for m in record.get("members", ()) if _kind(m) == "way"
+            ]
+            corners = [corner for some, _ in parts for corner in some]
+            if all(is_whole and len(some) > 1 for some, is_whole in parts):
+                element.outline = _enclosed([some for some, _ in parts])
         else:
             element.is_line = "type" in element.tags  # A route or a turn restriction.
         if element.is_centre:
@@ -150,8 +157,9 @@ class _Map:
         elif "bounds" in record:
             low, high = _point(record["bounds"], "min"), _point(record["bounds"], "max")
             element.point = (low[0] + high[0]) / 2, (low[1] + high[1]) / 2, None
-        elif corners:  # A building that the edge of the extract cuts through.
-            element.point = corners[0]
+        elif corners:
+            x, y, _ = zip(*corners, strict=True)
+            element.point = (min(x) + max(x)) / 2, (min(y) + max(y)) / 2, None
 
     def _corners(self, way: Record) -> tuple[list[Point], bool]:
         """Those that the file has, and whether that is all."""
@@ -164,19 +172,16 @@ class _Map:
             )
         return [_point(place) for place in places if place], all(places)
 
-    def _polygons(self, members: list[Record]) -> Any:
-        """What the member ways enclose, or None if some are not in the file."""
-        import shapely
+    def _member_corners(self, member: Record) -> tuple[list[Point], bool]:
+        way = member if member.get("geometry") else self.ways.get(str(member["ref"]), {})
+        return self._corners(way)
 
-        lines = []
-        for member in members:
-            if member.get("type") == "way":
-                way = member if member.get("geometry") else self.ways.get(str(member["ref"]), {})
-                corners, is_whole = self._corners(way)
-                if len(corners) < 2 or not is_whole:
-                    return None
-                if not all(abs(x) <= 180 and abs(y) <= 90 for x, y, _ in corners):
-                    raise ValueError
-                lines.append(shapely.LineString([corner[:2] for corner in corners]))
-        area = shapely.build_area(shapely.MultiLineString(lines))
-        return None if area.is_empty else area.__geo_interface__
+
+def _enclosed(ways: list[list[Point]]) -> Any:
+    """The polygons that the ways of a relation join up to, or None."""
+    import shapely
+
+    if not all(abs(x) <= 180 and abs(y) <= 90 for way in ways for x, y, _ in way):
+        raise ValueError
+    area = shapely.build_area(shapely.MultiLineString([[c[:2] for c in way] for way in ways]))
+    return None if area.is_empty else area.__geo_interface__

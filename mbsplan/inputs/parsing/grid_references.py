@@ -70,7 +70,9 @@ def _mgrs(text: str, match: re.Match[str]) -> GridReference:
     zone, square_m = UtmZone(int(number), band, side == "S"), 10.0 ** (5 - len(digits) // 2)
     if not zone.holds(east, north):
         raise InputError(f"{quoted(text)} names no square of MGRS")
-    return GridReference(north + square_m / 2, east + square_m / 2, zone, square_m)
+    # Versions of the library differ in whether they give the square's corner or its middle.
+    north, east = (((value + 0.01) // square_m + 0.5) * square_m for value in (north, east))
+    return GridReference(north, east, zone, square_m)
 
 
 def _plus_code(text: str, head: str, padding: str, tail: str) -> GridReference | None:

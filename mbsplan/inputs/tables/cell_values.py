@@ -6,9 +6,14 @@ import json
 import math
 import re
 import struct
+import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
 
 from mbsplan.errors import InputError
+from mbsplan.inputs.formats.features import Feature, outline_of
+from mbsplan.inputs.formats.geojson_reader import add_geometry, load_json
 from mbsplan.inputs.parsing.angles import Angle, normalised, parse_angle
 from mbsplan.inputs.parsing.position_text import Pair, parse_pair
 from mbsplan.inputs.parsing.text import quoted
@@ -109,6 +114,26 @@ def angle(cell: str, o_means: str | None = None) -> Angle:
     if is_number(text):
         return Angle(float(text.replace(",", ".")))
     return parse_angle(text, o_means)
+
+
+def polygons(cell: str) -> tuple[Any, int | None]:
+    """The shapely geometry of a cell that holds a polygon in WKT or GeoJSON, and its SRID."""
+    import shapely
+
+    text = bare(cell)
+    if srid := re.match(r"(?i)SRID=(\d{1,9});\s*", text):
+        text = text[srid.end() :]
+    feature = Feature(0)
+    if text.startswith("{"):
+        add_geometry(feature, load_json(text))
+    elif "collection" not in text.lower():
+        with warnings.catch_warnings(), suppress(shapely.errors.ShapelyError, ValueError):
+            warnings.simplefilter("ignore")
+            shape = shapely.from_wkt(text, on_invalid="fix")
+            add_geometry(feature, shape.__geo_interface__ if shape else None)
+    if not feature.areas:
+        raise InputError(f"the polygon {quoted(cell)} is empty, damaged or cut short")
+    return outline_of(feature.areas), int(srid[1]) if srid else None
 
 
 def position(cell: str, o_means: str | None = None) -> Pair:

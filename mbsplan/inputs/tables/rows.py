@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,24 +13,18 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import InputError
 from mbsplan.inputs.formats.features import check_count
 from mbsplan.inputs.parsing.column_titles import role, vocabulary, words
+from mbsplan.inputs.parsing.position_text import Pair
 from mbsplan.inputs.parsing.read_result import Found, Report, Request
 from mbsplan.inputs.parsing.text import quoted
 from mbsplan.inputs.parsing.utm import UtmZone
 from mbsplan.inputs.tables import cell_values
 from mbsplan.inputs.tables.attributes import MAX_WEIGHT, clean_name, find_extras
 from mbsplan.inputs.tables.columns import filled
+from mbsplan.inputs.tables.footers import REMARK_WORDS, SUMMARY_WORDS, is_prose
 from mbsplan.inputs.tables.table import Batch, Row, cell
 from mbsplan.inputs.tables.table_layout import TableLayout
 from mbsplan.inputs.tables.zone_columns import find_zones, old_datum
 
-_SUMMARY = vocabulary(
-    "total totals totaal totale totalt subtotal grand sum summe somme suma soma gesamt razem итого "
-    "всего 合計 合计 总计 합계 average avg mean mittelwert moyenne promedio media count"
-)
-_REMARK = vocabulary(
-    "source sources quelle fuente fonte bron источник note notes nota generated exported created "
-    "printed copyright end data last updated 出典"
-)
 # An uneven row is trusted this near the others. A cell that slid is seldom so near by chance.
 _TRUSTED_WITHIN_M, _TRUSTED_WITHIN_DEG = 50_000, 0.5
 _COMMENT = re.compile(r"//|#(?![A-Z]+[!?/])")  # Not a spreadsheet's #REF! or #DIV/0!.
@@ -55,6 +50,7 @@ class _Reader:
         self.mark = self.columns.mark if self.columns.projected else "," if commas else "."
         self.zone_columns = find_zones(layout) if self.columns.projected else None
         self.zones: dict[int, UtmZone] = {}  # By row number.
+        self.outlines: dict[int, Any] = {}  # By row number.
         self.squares_m: dict[int, float] = {}  # Of coarse grid references, by row number.
         taken = self.columns.used + (self.zone_columns.used if self.zone_columns else [])
         self.extras = find_extras(
@@ -113,6 +109,8 @@ class _Reader:
         if self.hashed and 2 * len(self.hashed) < len(found.rows):
             self.report.warnings.append(f"{self.report.rows(self.hashed)}: read in spite of the #")
         found.has_weights = self.extras.weight is not None
+        if self.outlines:
+            found.outlines = np.fromiter(map(self.outlines.get, rows.tolist()), object)
         self._add_zones(found)
         self._drop_footers(found)
         self._drop_shifted(found)
@@ -164,7 +162,7 @@ class _Reader:
         if not "".join(row).strip():
             return None
         try:
-            pair = self.columns.read(row)
+            pair, outline = self._position(row)
             if pair is None:
                 self.report.blank.append(number)
                 return None
@@ -178,6 +176,8 @@ class _Reader:
             self._unreadable(number, row, str(error))
             return None
         self._reject_waiting()
+        if outline is not None:
+            self.outlines[number] = outline
         if zone:
             self.zones[number] = zone
         if pair.square_m >= _COARSE_SQUARE_M:
@@ -194,6 +194,17 @@ class _Reader:
         self.last = row
         return number, pair.y, pair.x, weight, height
 
+    def _position(self, row: Row) -> tuple[Pair | None, Any]:
+        """For a polygon, its first corner and its outline."""
+        try:
+            return self.columns.read(row), None
+        except cell_values.NotAPoint as shape:
+            if str(shape) != "polygon" or self.request.pads:
+                raise
+        outline, srid = cell_values.polygons(self.columns.y.text(row))
+        x, y = getattr(outline, "geoms", [outline])[0].exterior.coords[0]
+        return Pair(y, x, ordered=True, srid=srid), outline
+
     def _unreadable(self, number: int, row: Row, cause: str) -> None:
         texts = [text.strip() for text in row if text.strip()]
         own = self.columns.texts(row)
@@ -201,7 +212,7 @@ class _Reader:
         headings = [r for _, r in self.layout.table.sample[: self.layout.start]]
         opening = set(words(texts[0])[:1])
         figures = all(t.strip() in ("", texts[0]) or cell_values.is_number(t) for t in own)
-        summary = opening & _SUMMARY and (figures or not numeric)
+        summary = opening & SUMMARY_WORDS and (figures or not numeric)
         if any(texts == [text.strip() for text in r if text.strip()] for r in headings):
             self.report.notes.append(f"skipped {self.report.rows([number])}: the header again")
         elif self.columns.role and all(map(_is_title, own)):
@@ -212,26 +223,12 @@ class _Reader:
             numeric and self.columns.used[0] and texts[0] != "#"
         ):
             self.report.blank.append(number)
-        elif summary or (not numeric and (opening & _REMARK or self._is_prose(row))):
+        elif summary or (
+            not numeric and (opening & REMARK_WORDS or is_prose(self.layout, row, self.width))
+        ):
             self.waiting.append((number, cause))
         else:
             self.report.reject(number, cause)
-
-    def _is_prose(self, row: Row) -> bool:
-        """Whether a row is a remark that only happens to reach the position's columns."""
-        texts = [text.strip() for text in row if text.strip()]
-        if re.match(r"[-+]?\d{1,3}[\s;,]+[-+]?\d", texts[0]):
-            return False
-        if self.layout.table.cut == "spaces":
-            return not any(map(cell_values.decimals, texts))
-        own = self.columns.texts(row)
-        if any(map(cell_values.is_number, own)) and len(row) >= self.width:
-            return False
-        if any(re.search(r"\w+ \w+ \w", text) for text in own):
-            return True
-        return (len(texts) == 1 or len(row) != self.width) and bool(
-            re.search(r"\w\W+\w|^\W+$", " ".join(texts))
-        )
 
     def _reject_waiting(self) -> None:
         for number, cause in self.waiting:
@@ -243,7 +240,7 @@ class _Reader:
             self._reject_waiting()
         footers = [number for number, _ in self.waiting]
         label = next((words(text) for text in self.last if text.strip()), ())
-        if len(found.rows) > 2 and label and _SUMMARY.issuperset(label):
+        if len(found.rows) > 2 and label and SUMMARY_WORDS.issuperset(label):
             # "Total" also names fuel stations, so the figures must bear it out.
             both = np.array([found.y, found.x])
             for summary in (both[:, :-1].sum(axis=1), both[:, :-1].mean(axis=1)):

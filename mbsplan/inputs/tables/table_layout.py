@@ -86,6 +86,13 @@ def _is_metric(columns: Columns, rows: Sequence[Row]) -> bool:
 
 def with_units(layout: TableLayout, columns: Columns, request: Request) -> Columns:
     """The columns, set to read lengths if they hold lengths."""
+    if columns.x and (columns.y.letter, columns.x.letter) != (None, None):
+        bare = replace(
+            columns, y=replace(columns.y, letter=None), x=replace(columns.x, letter=None)
+        )
+        is_length = not (columns.role and columns.role.degrees) and columns.x.letter is None
+        if is_length and _is_metric(bare, layout.data):
+            columns = bare  # The hemisphere beside a northing belongs to its UTM zone.
     texts = [text for row in layout.data for text in columns.texts(row)]
     columns = replace(columns, mark=cell_values.decimal_mark(texts) or ".")
     in_degrees = not columns.role or columns.role.degrees

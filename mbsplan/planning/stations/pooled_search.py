@@ -25,7 +25,7 @@ _CURVE_FLEETS = 2  # Beyond so many fleets, ground that was left out would add t
 
 
 def solve_pooled(problem: Problem, method: str, solve: Callable[[Problem], Placement]) -> Placement:
-    """``solve(problem)``, on pools if the terminals are many and the fleet cannot serve them all."""
+    """``solve(problem)``, on pools if the terminals are many and the fleet is short."""
     points_m, fleet = problem.points_m, problem.max_uavs
     if len(points_m) < _LEAST_TERMINALS or not fleet or problem.capacity or method != "best":
         return solve(problem)
@@ -64,7 +64,7 @@ def _squares(points_m: Floats, side_m: float) -> tuple[Ints, int]:
 def _pools(points_m: Floats, weights: Floats, side_m: float) -> tuple[Ints, Floats]:
     """For each pool, the terminal nearest its centre of weight, and its total weight."""
     _, pool = np.unique(_squares(points_m, side_m)[0], return_inverse=True)
-    totals = np.bincount(pool, weights)
+    totals = np.asarray(np.bincount(pool, weights), float)
     pull = np.where(totals[pool] > 0, weights, 1.0)
     middles_m = np.column_stack([np.bincount(pool, pull * along) for along in points_m.T])
     away_m = np.hypot(*(points_m - (middles_m / np.bincount(pool, pull)[:, None])[pool]).T)

@@ -164,5 +164,5 @@ def test_shapes_in_a_table_are_counted(read):
     terminals = read(lines("wkt", "POINT ({lon} {lat})") + '"LINESTRING (1 2, 3 4)"\n')
     assert_places(terminals)
     assert terminals.warnings == ("skipped shapes that are not points: 1 line",)
-    with pytest.raises(InputError, match=r"no positions.*1 polygon"):
-        read('id,wkt\n1,"POLYGON ((1 2, 3 4, 5 5, 1 2))"\n')
+    with pytest.raises(InputError, match=r"no positions.*1 line"):
+        read('id,wkt\n1,"LINESTRING (1 2, 3 4)"\n')
