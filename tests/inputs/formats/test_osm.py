@@ -44,9 +44,9 @@ def test_layer_selects_by_tag(read, write):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_selection_gives_all_that_is_tagged(read, write):
-    towers = [{"type": "node", "id": 9, "lat": 47.4, "lon": 8.54, "tags": {"power": "tower"}}]
+    towers = [{"type": "node", "id": 0, "lat": 47.4, "lon": 8.54, "tags": {"power": "tower"}}]
     terminals = read(write(towers + village(roads=False)))
-    assert set(terminals.names) == {"node/9", *NAMES} and not terminals.warnings
+    assert set(terminals.names) == {"node/0", *NAMES} and not terminals.warnings
 
 
 def placed(how):
