@@ -70,6 +70,7 @@ EXPLANATIONS = {
     "steep": "steep ground leaves no way there between the floor and the ceiling",
     "no-terrain": "the terrain has no height there",
     "corridor": "no corridor to their station is clear of the other UAVs",
+    "separation": "there is no room for another station that keeps the separation",
     "backhaul": "no chain of relays reaches them",
     "hidden": "the terrain hides them from every station in range",
     "range": "out of range once the terrain's heights are counted",
@@ -107,6 +108,9 @@ class Coverage(ArrayRecord):
     """When replanning, the UAVs that are no longer needed."""
     notes: tuple[str, ...] = ()
     """Assumptions and warnings that the user should read."""
+    candidate_bound: int = 0
+    """Over terrain: no fewer stations would do among the positions that the search tried.
+    ``lower_bound`` and ``optimal`` hold for stations anywhere."""
 
     @property
     def hover_points(self) -> tuple[HoverPoint, ...]:
@@ -126,9 +130,11 @@ class Coverage(ArrayRecord):
             text += f" for {served:,} of {counted(len(self.assignment), 'terminal')}"
             text += ", proven best" if self.optimal else ""
             return text + (f"; all need at least {self.lower_bound}" * (self.lower_bound > count))
-        if self.lower_bound > count:  # The terrain left some stations idle.
+        if self.lower_bound > count:  # Some stations could not be flown.
             return f"{text}; all need at least {self.lower_bound:,}"
         text += ", proven minimum" if self.optimal else f", at least {self.lower_bound:,}"
+        if self.lower_bound < self.candidate_bound <= count:
+            text += f" anywhere and {self.candidate_bound:,} among the candidate positions"
         return text + (f" (spiral: {len(self.spiral):,})" if self.spiral else "")
 
 

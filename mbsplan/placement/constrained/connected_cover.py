@@ -9,13 +9,13 @@ from mbsplan.placement.adjust.station_layout import LOOSE, SAFE, capacity_of
 from mbsplan.placement.backhaul.detour import straight
 from mbsplan.placement.constrained.bounds import count_bound
 from mbsplan.placement.constrained.context import Cells, SearchContext
-from mbsplan.placement.constrained.fleet_search import MOST_LINKED, FleetSearch
+from mbsplan.placement.constrained.fleet_search import FleetSearch
 from mbsplan.placement.constrained.incumbent import Incumbent
-from mbsplan.placement.constrained.min_stations import shrink
 from mbsplan.placement.constrained.solutions import cells_of, repair_and_update
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.maximal_disks import Disks
 from mbsplan.placement.problem import Backhaul, Placement
+from mbsplan.placement.setcover.relocation_search import MOST_LINKED
 
 _ROUNDS = 6
 _ROUND_WORK = 4e7
@@ -83,7 +83,7 @@ def improve_network(
         if count <= MOST_LINKED:
             positions_m = linked_positions(context, backhaul, solution.centers_m)
             search = FleetSearch.from_positions(context, *cells, positions_m, linked=True)
-            shrink(search, floor, context.effort * _ROUND_WORK, deadline)
+            search.shrink(floor, context.effort * _ROUND_WORK, deadline)
             cells = search.stations()
         found = repair_and_update(context, incumbent, cells)
         if found and found.assignment.min() >= 0 and len(found.centers_m) <= count:

@@ -20,6 +20,7 @@ from mbsplan.placement.geometry.kdtree import Tree, build_tree, count_within
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.geometry.maximal_disks import Disks
 from mbsplan.placement.problem import Placement, Problem
+from mbsplan.placement.setcover.relocation_search import values_of
 from mbsplan.progress import Progress
 
 _MOST_ENTRIES = 2_000_000
@@ -87,15 +88,7 @@ class SearchContext:
 
     @cached_property
     def value(self) -> Floats:
-        """Each terminal's weight in units of the mean, as a short fleet's search values it.
-
-        A trifle more makes weightless terminals count, and has heavy ones taken first.
-        """
-        if not self.weights.any():
-            return np.ones(len(self.weights))
-        values = self.weights / self.weights[self.weights > 0].mean()
-        trifle = max(1e-200, 1e-3 * values[values > 0].min() / len(values))
-        return np.asarray(np.maximum(values * (1 + 1e-7 * values / values.max()), trifle))
+        return values_of(self.weights)
 
     @cached_property
     def effort(self) -> float:

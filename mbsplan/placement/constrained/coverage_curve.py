@@ -9,12 +9,13 @@ from mbsplan.placement.backhaul.deployment_order import best_first
 from mbsplan.placement.constrained.bounds import depths
 from mbsplan.placement.constrained.connected_cover import grow, growth_disks
 from mbsplan.placement.constrained.context import SearchContext
-from mbsplan.placement.constrained.fleet_search import MOST_LINKED, FleetSearch
+from mbsplan.placement.constrained.fleet_search import FleetSearch
 from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.max_coverage import initial_temperature, nobody, value_search
 from mbsplan.placement.constrained.solutions import cell_weights, cells_of
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.problem import Placement
+from mbsplan.placement.setcover.relocation_search import MOST_LINKED
 
 _MOST_SEARCHED = 300
 """A longer curve is only greedy, as each size would get too little work to gain."""

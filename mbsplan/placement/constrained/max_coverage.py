@@ -9,7 +9,7 @@ import numpy as np
 from mbsplan.placement.constrained.bounds import BoundSolver
 from mbsplan.placement.constrained.connected_cover import grow, growth_disks, linked_positions
 from mbsplan.placement.constrained.context import Cells, SearchContext
-from mbsplan.placement.constrained.fleet_search import MOST_LINKED, FleetSearch
+from mbsplan.placement.constrained.fleet_search import FleetSearch
 from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.solutions import (
     cells_of,
@@ -23,22 +23,23 @@ from mbsplan.placement.constrained.solutions import (
 )
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.problem import Infeasible, Placement
+from mbsplan.placement.setcover.relocation_search import (
+    MOST_LINKED,
+    TEMPERATURE_FACTORS,
+    TEMPERATURE_SCALE,
+)
 
 _ROUNDS = 6
 _ROUND_WORK = 6e7
 """Tuned with ``_ROUNDS`` so that a search with no time limit ends in a few seconds."""
 _THRIFTS = (1.0, 0.5, 0.0)
 """One greedy start for each: from counting a cell's relays in full to ignoring them."""
-_TEMPERATURE_SCALE = 0.12
-"""Times the root of a cell's terminals, which is how much a move's gain scatters. Tuned."""
-_TEMPERATURE_FACTORS = (1.0, 0.5, 1.5)
-"""Rounds take turns at these, since no one temperature suits every input."""
 
 
 def initial_temperature(context: SearchContext, incumbent: Incumbent) -> float:
     """The loss of value at which annealing starts to hesitate."""
     served = min(context.disk_size, len(context.weights) / incumbent.cell_bound)
-    return _TEMPERATURE_SCALE * math.sqrt(served)
+    return TEMPERATURE_SCALE * math.sqrt(served)
 
 
 def value_search(context: SearchContext, cells: Cells) -> FleetSearch:
@@ -111,7 +112,7 @@ def improve(
         start = incumbent.best if turn is None else solutions[-1 - turn]
         temperature = (
             initial_temperature(context, incumbent)
-            * _TEMPERATURE_FACTORS[number % len(_TEMPERATURE_FACTORS)]
+            * TEMPERATURE_FACTORS[number % len(TEMPERATURE_FACTORS)]
         )
         work = context.effort * _ROUND_WORK * (0.2 if number == 0 else 1 + number // _ROUNDS)
         annealed = _annealed(

@@ -62,7 +62,7 @@ def improve_cells(context: SearchContext, incumbent: Incumbent, deadline: Deadli
             return
         search = FleetSearch.from_positions(context, *cells, context.positions(cells.centers_m))
         if search.serve_all(context.effort * work, until):
-            shrink(search, incumbent.cell_bound, context.effort * work, until)
+            search.shrink(incumbent.cell_bound, context.effort * work, until)
             if search.size <= count():
                 incumbent.cells = search.centred()
 
@@ -86,17 +86,3 @@ def improve_cells(context: SearchContext, incumbent: Incumbent, deadline: Deadli
             search_from(bound_solver.branch(count(), deadline.share(0.7)), _ROUND_WORK, deadline)
         if count() <= incumbent.cell_bound:
             return
-
-
-def shrink(search: FleetSearch, floor: int, work: float, deadline: Deadline) -> None:
-    """Remove UAVs for as long as the rest can be moved to serve everyone."""
-    end, best = search.work + work, search.snapshot()
-    batch = 1 + (search.size - floor) // 40
-    while (size := search.size) > max(floor, 1) and search.work < end and not deadline.passed:
-        for _ in range(min(batch, size - floor)):
-            search.drop_one()
-        if search.serve_all((end - search.work) / (1 if batch == 1 else 4), deadline):
-            best = search.snapshot()
-        else:
-            search.restore(best)
-            batch = 1 + batch // 4

@@ -17,7 +17,6 @@ from mbsplan.placement.constrained.fleet_search import FleetSearch
 from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.constrained.max_coverage import improve
 from mbsplan.placement.constrained.solutions import (
-    NEW_UAV_RADII,
     cells_of,
     repair,
     repair_each,
@@ -27,15 +26,10 @@ from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.cover_test import by_row, nearest
 from mbsplan.placement.geometry.nearest_feasible import circles_round, nearest_feasible
 from mbsplan.placement.problem import Infeasible, Placement
+from mbsplan.placement.setcover.least_moves import remove_needless, save_new_uavs
 
 _STRETCHES = (0.5, 0.25, 0.1, 0.03, 0.001)
 """In radii beyond the edge. The last only makes up for rounding."""
-_TRIES = 8
-"""Random restarts in search of a way to do without one new UAV. Tuned."""
-_PASSES = ((4.0, 1e5), (12.0, 1e6), (40.0, 3e6))
-"""What moving a radius costs, in terminals, and each try's work. Long tries must stray less."""
-_ALL_WORK = 2e8
-"""Caps all the tries together at about a second."""
 
 
 def replan(
@@ -105,25 +99,20 @@ def _repaired(
     others_m = [context.positions(start.centers_m), nudged_m[context.zone.allows(nudged_m)], near_m]
     search = FleetSearch.from_positions(context, *start, np.concatenate(others_m))
     search.earlier_m[: len(previous_m)] = previous_m
-    _remove_needless(search)
+    remove_needless(search)
     search.earlier_m[search.candidates < 0] = np.nan
     new = search.fill_up()
-
     if context.searches:
-        end = search.work + _ALL_WORK
-        cap_m = NEW_UAV_RADII * problem.radius_m
-        for penalty, work in _PASSES:
-            search.rules = search.rules._replace(
-                move_penalty=penalty / problem.radius_m, move_cap=cap_m
-            )
-            for uav in reversed(new):
-                if search.candidates[uav] >= 0 and search.work < end and not deadline.passed:
-                    context.progress(f"replanning: {counted(search.size, 'UAV')}")
-                    over = search.size > (problem.max_uavs or np.inf)
-                    _do_without(
-                        search, uav, np.inf if over else cap_m, context.effort * work, deadline
-                    )
-    _remove_needless(search)
+        context.progress(f"replanning: {counted(search.size, 'UAV')}")
+        save_new_uavs(
+            search,
+            new,
+            radius_m=problem.radius_m,
+            fleet=problem.max_uavs or np.inf,
+            effort=context.effort,
+            deadline=deadline,
+        )
+    remove_needless(search)
     centers_m, assignment = search.tidied()
     if problem.backhaul:
         idle = np.isnan(search.earlier_m[: len(previous_m), 0]) | (
@@ -131,34 +120,3 @@ def _repaired(
         )
         centers_m = np.concatenate([centers_m, start.centers_m[idle]])
     return Cells(centers_m, assignment)
-
-
-def _remove_needless(search: FleetSearch) -> None:
-    """Remove each UAV whose terminals the others can serve from where they are."""
-    sizes = np.bincount(search.assignment + 1, minlength=len(search.candidates) + 1)[1:]
-    for uav in np.argsort(sizes, kind="stable").tolist():
-        if (candidate := int(search.candidates[uav])) >= 0:
-            before = search.unserved
-            search.relocate(uav, -1)
-            if search.unserved > before:
-                search.relocate(uav, candidate)
-
-
-def _do_without(
-    search: FleetSearch, uav: int, allowance_m: float, work: float, deadline: Deadline
-) -> None:
-    """Remove a new UAV if moving the others by at most this much serves its terminals."""
-    start = best = search.snapshot()
-    least_m = _travel_m(search) + allowance_m
-    for _ in range(_TRIES):
-        search.relocate(uav, -1)
-        if search.serve_all(work, deadline) and _travel_m(search) < least_m:
-            best, least_m = search.snapshot(), _travel_m(search)
-        search.restore(start)
-        search.reset_values()
-    search.restore(best)
-
-
-def _travel_m(search: FleetSearch) -> float:
-    moves_m = (search.disks.centers[search.candidates] - search.earlier_m)[search.candidates >= 0]
-    return float(np.nansum(np.hypot(*moves_m.T)))

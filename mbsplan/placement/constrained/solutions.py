@@ -22,12 +22,7 @@ from mbsplan.placement.constrained.incumbent import Incumbent
 from mbsplan.placement.geometry.cover_test import by_row, nearest
 from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
 from mbsplan.placement.problem import Infeasible, Placement
-
-NEW_UAV_RADII = 3.0
-"""When replanning, one UAV more is as bad as moving the stations by this many radii in all."""
-
-CELLS_PER_RADIUS = 0.1
-"""With a short fleet, moving a station by a radius must gain this much of an average cell."""
+from mbsplan.placement.setcover.least_moves import CELLS_PER_RADIUS, NEW_UAV_RADII
 
 _UNMOVED_RADII = 1e-3
 """A station this near its earlier place counts as unmoved: more than rounding shifts it."""

@@ -33,9 +33,8 @@ def screen(problem: Problem) -> Screening:
 
     def too_deep(zone: KeepOut) -> Bools:
         nonlocal borderline
-        depth_m = np.hypot(*(zone.nearest_allowed(points_m) - points_m).T)
-        deep = np.asarray(depth_m > reach.build_m)
-        borderline |= bool((depth_m[deep] <= reach.bound_m + 10 * zone.margin_m).any())
+        deep = zone.is_deeper(points_m, reach.build_m)
+        borderline |= not zone.is_deeper(points_m[deep], reach.bound_m + 10 * zone.margin_m).all()
         return deep
 
     zone, detours = KeepOut(problem.keep_out, problem.radius_m), None

@@ -11,6 +11,8 @@ from mbsplan.placement.geometry.nearest_feasible import NO_EDGES
 
 _MARGIN_RADII = 1e-7
 """How far the rim is outside a zone: far above rounding errors, far below a centimetre."""
+_MEASURED_ONE_BY_ONE = 5000
+"""Among more points, buffers first settle all but those near the limit, which is far quicker."""
 
 
 class KeepOut:
@@ -37,6 +39,23 @@ class KeepOut:
         import shapely
 
         return ~np.asarray(shapely.intersects_xy(self.geometry, centers_m), bool)
+
+    def is_deeper(self, points_m: Floats, depth_m: float) -> Bools:
+        """Whether each point is more than ``depth_m`` from the nearest allowed position."""
+        is_deeper = ~self.allows(points_m)
+        unsure = np.flatnonzero(is_deeper)
+        if len(unsure) > _MEASURED_ONE_BY_ONE:
+            import shapely
+
+            # A buffer's chords and simplification stay within this share of its distance.
+            deep, shallow = (self.grown.buffer(-depth_m * share) for share in (1.03, 0.97))
+            shapely.prepare([deep, shallow])
+            unsure = unsure[~shapely.contains_xy(deep, points_m[unsure])]
+            is_deeper[unsure] = False
+            unsure = unsure[shapely.contains_xy(shallow, points_m[unsure])]
+        offsets_m = self.nearest_allowed(points_m[unsure]) - points_m[unsure]
+        is_deeper[unsure] = np.hypot(*offsets_m.T) > depth_m
+        return is_deeper
 
     def nearest_allowed(self, points_m: Floats) -> Floats:
         """Each point itself, or the nearest one on the rim."""

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.jit import kernel
+from mbsplan.placement.geometry.close_pairs import ranges
 from mbsplan.placement.geometry.kdtree import Tree, build_tree, count_within, within
 
 Indices = NDArray[np.int32]
@@ -58,6 +59,30 @@ class Disks:
         sizes = np.bincount(self.entry_disks[kept], minlength=len(self))[disks]
         members = (np.cumsum(points) - 1).astype(np.int32)[self.members[kept]]
         return Disks(self.centers[disks], _starts(sizes), members, int(points.sum()))
+
+    def taken(self, disks: Ints) -> Disks:
+        """The disks with these numbers, in this order."""
+        first, last = self.starts[disks], self.starts[disks + 1]
+        members = self.members[ranges(first, last)]
+        return Disks(self.centers[disks], _starts(last - first), members, self.point_count)
+
+    def joined(self, other: Disks) -> Disks:
+        """These disks and then the others, which are over the same points."""
+        return Disks(
+            np.concatenate([self.centers, other.centers]),
+            np.concatenate([self.starts, self.starts[-1] + other.starts[1:]]),
+            np.concatenate([self.members, other.members]),
+            self.point_count,
+        )
+
+    def widened(self, other: Disks) -> Disks:
+        """With the points of ``other``, which lists the same disks, numbered after these."""
+        count, starts = self.point_count, self.starts + other.starts
+        members = np.empty(starts[-1], np.int32)
+        middles = starts[:-1] + np.diff(self.starts)
+        members[ranges(starts[:-1], middles)] = self.members
+        members[ranges(middles, starts[1:])] = other.members + count
+        return Disks(self.centers, starts, members, count + other.point_count)
 
     def matrix(self) -> Any:
         """A SciPy sparse array of ones, with a row for each point and a column for each disk."""

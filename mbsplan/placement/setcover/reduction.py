@@ -26,6 +26,16 @@ def remove_dominated(disks: Disks, rounds: int) -> tuple[Disks, Ints]:
     return disks, kept
 
 
+def is_dominated(disks: Disks) -> Bools:
+    """Whether each disk is empty or another holds all that it does. One of equals is spared."""
+    # Equals are common in a fine lattice, and slow to compare, so their keys weed them out first.
+    keys = np.random.default_rng(0).random(disks.point_count)
+    firsts = np.unique(disks.loads(keys), return_index=True)[1]
+    distinct, dominated = disks.taken(firsts), np.ones(len(disks), bool)
+    dominated[firsts] = _nested(distinct.starts, distinct.members, *distinct.by_point)[0]
+    return dominated
+
+
 def _nested(starts: Ints, items: Indices, item_starts: Ints, sets: Indices) -> tuple[Bools, Bools]:
     """Which sets lie inside another, and which contain another. Of twins, one each is spared."""
     inner, outer = np.diff(starts) == 0, np.zeros(len(starts) - 1, bool)

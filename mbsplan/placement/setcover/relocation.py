@@ -2,6 +2,7 @@
 
 Each constraint is one term of that move. Capacity caps what the move gains, an earlier station
 makes distance cost, backhaul forbids what would cut the network, and zones have no candidates.
+Nor may a move bring two stations too close, or take more aircraft than there are.
 """
 
 from __future__ import annotations
@@ -66,6 +67,12 @@ class CandidateArrays(NamedTuple):
     """Row s numbers the pieces that the network falls into without UAV s; the sites' is 1."""
     record: Ints
     """The best state of an annealing run: each terminal's UAV, then each UAV's candidate."""
+    hop_start: Ints
+    hop_to: Indices
+    """As in ``Hops``. If ``hop_start`` is empty, every hop up to ``Rules.hop`` long holds."""
+    aircraft: Ints
+    clearance: Floats
+    """As in ``Candidates``. Both are empty where stations are spaced out afterwards."""
 
 
 class Rules(NamedTuple):
@@ -81,6 +88,7 @@ class Rules(NamedTuple):
     """Below zero, every move is made and those left unserved gain in value; else annealing."""
     opening: int = -1
     """An unused UAV to place, instead of moving one that is in use."""
+    most_aircraft: float = math.inf
 
 
 @kernel
@@ -141,7 +149,7 @@ def _best_move(
     first = arrays.start[wanted]
     options = arrays.start[wanted + 1] - first
     tries, offset = min(options, rules.sample), draw(tally, max(options, 1))
-    best_slot, best_seat, best = -1, -1, -math.inf
+    best_uav, best_candidate, best = -1, -1, -math.inf
     for attempt in range(tries):
         candidate = wide(arrays.covered_by[first + (offset + attempt * options // tries) % options])
         tally[STAMP] += 1
@@ -181,9 +189,41 @@ def _best_move(
                 gain -= _move_penalty(state, arrays, rules, s, candidate)
                 gain += _move_penalty(state, arrays, rules, s, uav[s, CANDIDATE])
             better = gain > best and (uav[s, MOVED] <= rested or s == rules.opening)
+            if better and len(arrays.aircraft):
+                better = _fits(state, arrays, rules, s, candidate)
             if better and (rules.hop == 0 or _stays_linked(state, arrays, rules.hop, s, candidate)):
-                best_slot, best_seat, best = s, candidate, gain
-    return best_slot, best_seat, best
+                best_uav, best_candidate, best = s, candidate, gain
+    return best_uav, best_candidate, best
+
+
+@kernel
+def _fits(state: State, arrays: CandidateArrays, rules: Rules, s: int, candidate: int) -> bool:
+    """Whether UAV ``s`` would, at this candidate, keep clear of the others and within the fleet."""
+    aircraft = arrays.aircraft[candidate]
+    state.tally[WORK] += len(state.uav)
+    for other in range(len(state.uav)):
+        taken = state.uav[other, CANDIDATE]
+        if taken >= 0 and other != s:
+            aircraft += arrays.aircraft[taken]
+            least = arrays.clearance[candidate] + arrays.clearance[taken]
+            if apart2(arrays.xy, candidate, arrays.xy, taken) < least * least:
+                return False
+    return bool(aircraft <= rules.most_aircraft)
+
+
+@kernel
+def _hop_holds(xy: Floats, start: Ints, to: Indices, hop: float, a: int, b: int) -> bool:
+    if apart2(xy, a, xy, b) > hop * hop:
+        return False
+    if len(start) == 0:
+        return True
+    low, high = start[a], start[a + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if to[middle] == b:
+            return True
+        low, high = (middle + 1, high) if to[middle] < b else (low, middle)
+    return False
 
 
 @kernel
@@ -202,7 +242,9 @@ def least_missed(
             if uav[s, STALE]:
                 update_removal_cost(state, s)
             loss = state.amount[s, REMOVAL_COST]
-            if loss < least and (rules.hop == 0 or _pieces(state, arrays, rules.hop, s) == 1):
+            if loss < least and (
+                rules.hop == 0 or pieces_without(state, arrays, rules.hop, s) == 1
+            ):
                 best, least = s, loss
     if best >= 0 and rules.capacitated:
         update_removal_cost(state, best)
@@ -221,11 +263,12 @@ def _move_penalty(
 
 
 @kernel
-def _pieces(state: State, arrays: CandidateArrays, hop: float, without: int) -> int:
+def pieces_without(state: State, arrays: CandidateArrays, hop: float, without: int) -> int:
     """How many pieces the network has without one UAV, the sites' piece included."""
     uav, part = state.uav, arrays.parts[without]
     if uav[without, PARTED] == state.tally[MOVES]:
         return int(uav[without, PARTS])
+    xy, start, to = arrays.xy, arrays.hop_start, arrays.hop_to
     queued = 0
     for s in range(len(uav)):
         part[s] = -1 if s == without or uav[s, CANDIDATE] < 0 else arrays.at_site[uav[s, CANDIDATE]]
@@ -238,10 +281,7 @@ def _pieces(state: State, arrays: CandidateArrays, hop: float, without: int) -> 
             candidate = uav[uav[done, QUEUE], CANDIDATE]
             done += 1
             for s in range(seed, len(uav)):
-                if (
-                    part[s] == 0
-                    and apart2(arrays.xy, candidate, arrays.xy, uav[s, CANDIDATE]) <= hop * hop
-                ):
+                if part[s] == 0 and _hop_holds(xy, start, to, hop, candidate, uav[s, CANDIDATE]):
                     part[s], uav[queued, QUEUE] = pieces, s
                     queued += 1
         if seed < len(uav) and part[seed] == 0:
@@ -258,14 +298,12 @@ def _stays_linked(
     state: State, arrays: CandidateArrays, hop: float, s: int, candidate: int
 ) -> bool:
     """Whether UAV ``s`` would, from this candidate, reach every other piece of the network."""
-    pieces = _pieces(state, arrays, hop, s)
+    pieces = pieces_without(state, arrays, hop, s)
+    xy, start, to = arrays.xy, arrays.hop_start, arrays.hop_to
     reached = 1 if arrays.at_site[candidate] else 0
     state.tally[WORK] += len(state.uav)
     for other in range(len(state.uav)):
         part = arrays.parts[s, other]
-        if (
-            part > 0
-            and apart2(arrays.xy, candidate, arrays.xy, state.uav[other, CANDIDATE]) <= hop * hop
-        ):
+        if part > 0 and _hop_holds(xy, start, to, hop, candidate, state.uav[other, CANDIDATE]):
             reached |= 1 << (part - 1)
     return reached == (1 << pieces) - 1

@@ -1,0 +1,1 @@
+"""Placement among sampled positions, for ground on which a cell is no disk."""
