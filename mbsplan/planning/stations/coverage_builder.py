@@ -36,7 +36,9 @@ def build_coverage(
     if placement.interrupted:
         notes.append("the search was interrupted, so this is the best placement found until then")
     order = np.argsort(ids)
-    new_index = np.append(np.argsort(order), -1)  # The last entry takes -1, the unserved, to itself.
+    new_index = np.append(
+        np.argsort(order), -1
+    )  # The last entry takes -1, the unserved, to itself.
     spiral_m = np.empty((0, 2)) if placement.spiral_m is None else placement.spiral_m
     return Coverage(
         link=link,

@@ -37,8 +37,12 @@ class FlatStations:
         """The placement, and its unserved by reason. ``no-fly`` takes in the battery's reach."""
         if self._last is None and (reach is None or self._may_ignore(reach)):
             is_sure = reach is None or self._covers_terminals(reach)
-            self._last = self._solve(self._problem, deadline.share(1 if is_sure else _FREE_TIME_SHARE))
-        if reach is not None and (self._last is None or not reach.aircraft(self._last[1].centers_m).all()):
+            self._last = self._solve(
+                self._problem, deadline.share(1 if is_sure else _FREE_TIME_SHARE)
+            )
+        if reach is not None and (
+            self._last is None or not reach.aircraft(self._last[1].centers_m).all()
+        ):
             self._last = self._within(reach, deadline)
         assert self._last is not None
         problem, placement = self._last

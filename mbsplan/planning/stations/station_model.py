@@ -77,7 +77,9 @@ class StationModel:
         table = self.hop_test.hop_table(self.hover_places(positions_m)[1], others)
         first = np.repeat(np.arange(len(positions_m)), np.diff(table.starts))
         second = table.members.astype(np.int64)
-        return (first[first < second], second[first < second]) if others is None else (first, second)
+        return (
+            (first[first < second], second[first < second]) if others is None else (first, second)
+        )
 
     def sites(self, positions_m: Floats) -> Ints:
         sites = [(s.lat, s.lon, s.alt_amsl_m) for s in map(self.area.on_ground, self.area.sites)]

@@ -76,7 +76,9 @@ class StationSearch:
 
     @cached_property
     def _sampled(self) -> SampledStations:
-        return SampledStations(self._scenario, self._area, self._link, self._problem, self._progress)
+        return SampledStations(
+            self._scenario, self._area, self._link, self._problem, self._progress
+        )
 
     def _for_all_terminals(
         self, placement: Placement, reasons: dict[str, Ints]
