@@ -25,7 +25,7 @@ def test_positions_come_back_and_the_plane_never_lengthens(origin):
 @pytest.mark.parametrize(("side", "radius"), [(2e3, 250), (320e3, 30e3)])
 def test_coverage_holds_on_the_ellipsoid_after_rounding(origin, side, radius):
     points = np.random.default_rng(2).uniform(-side / 2, side / 2, (150, 2))
-    given = scenario(points, origin=origin, radius_m=radius, position_error_m=2)
+    given = scenario(points, origin=origin, radius_m=radius, position_error_m=2, endurance_s=None)
     coverage = plan_coverage(given)
     own = [coverage.stations[index] for index in coverage.assignment]
     lat, lon = ([to_e7(getattr(s, axis)) / 1e7 for s in own] for axis in ("lat", "lon"))

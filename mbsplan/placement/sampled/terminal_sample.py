@@ -48,8 +48,8 @@ class TerminalSample:
         is_first[1:] |= np.diff(np.floor(np.cumsum(shares) - shares)) != 0
         group = np.empty(len(wanted), np.int64)
         group[order] = np.cumsum(is_first) - 1
-        middles_m = np.column_stack([np.bincount(group, axis) for axis in points_m.T])
-        middles_m = middles_m / np.bincount(group)[:, None]
+        sums_m = np.column_stack([np.bincount(group, axis) for axis in points_m.T])
+        middles_m = sums_m / np.bincount(group)[:, None]
         by_distance = np.lexsort((np.hypot(*(points_m - middles_m[group]).T), group))
         listed_as[wanted] = group
         return cls(wanted[by_distance[is_first]], listed_as)

@@ -12,7 +12,7 @@ from mbsplan.placement.adjust.station_layout import groups
 from mbsplan.placement.problem import Placement
 from mbsplan.planning.plan import EXPLANATIONS, Coverage, Station, Unserved
 from mbsplan.planning.scenario import Scenario
-from mbsplan.planning.site.operating_area import OperatingArea
+from mbsplan.planning.site.operating_area import OperatingArea, zones_over
 from mbsplan.planning.stations.area_samples import area_notes
 from mbsplan.planning.stations.radio_links import LinkTest, hover_places
 from mbsplan.radio.link_budget import LinkBudget
@@ -46,7 +46,7 @@ def build_coverage(
         stations=tuple(stations[index] for index in order),
         assignment=frozen(new_index[placement.assignment], np.int64),
         unserved=tuple(
-            Unserved(reason, EXPLANATIONS[reason], tuple(rows.tolist()))
+            Unserved(reason, _explanation(scenario, area, reason, rows), tuple(rows.tolist()))
             for reason, rows in reasons.items()
             if len(rows)
         ),
@@ -57,6 +57,11 @@ def build_coverage(
         stood_down=tuple(sorted({earlier.id for earlier in scenario.previous} - set(ids))),
         notes=tuple(notes),
     )
+
+
+def _explanation(scenario: Scenario, area: OperatingArea, reason: str, rows: Ints) -> str:
+    zones = zones_over(scenario, area, rows) if reason == "no-fly" and scenario.no_fly else ""
+    return EXPLANATIONS[reason] + (f": {zones}" if zones else "")
 
 
 def _ids(scenario: Scenario, placement: Placement) -> list[int]:

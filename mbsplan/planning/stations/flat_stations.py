@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach
 from mbsplan.planning.stations.area_cover import solve_with_areas
+from mbsplan.planning.stations.pooled_search import solve_pooled
 from mbsplan.progress import Progress
 
 _AREA_TIME_SHARE = 0.6
@@ -91,4 +93,5 @@ class FlatStations:
             limit_s = until.left_s if until.limited else None
             return solve(problem, scenario.method, scenario.seed, limit_s, self._progress)
 
-        return solve_with_areas(problem, scenario, self._area.frame, search, deadline)
+        pooled = partial(solve_pooled, method=scenario.method, solve=search)
+        return solve_with_areas(problem, scenario, self._area.frame, pooled, deadline)

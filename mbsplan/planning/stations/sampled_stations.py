@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mbsplan.arrays import Bools, Floats, Ints
+from mbsplan.arrays import Floats, Ints
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.problem import Problem
@@ -17,6 +17,7 @@ from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach
 from mbsplan.planning.stations.radio_links import LinkTest, hover_places
+from mbsplan.planning.stations.relief import ring_places
 from mbsplan.planning.stations.station_model import StationModel
 from mbsplan.progress import Progress
 from mbsplan.radio.link_budget import LinkBudget
@@ -84,21 +85,23 @@ class SampledStations:
         return {str(name): terminals[reason == name] for name in np.unique(reason)}
 
     def _single_places(self, reach: Reach | None, positions_m: Floats) -> tuple[Ints, Floats]:
-        """One aircraft wherever any battery would do. With no reach, the flight there is ignored."""
+        """One aircraft wherever any battery would do. With no reach, the flight is ignored."""
         is_open = self._zone.allows(positions_m)
         if reach is not None:
             is_open[is_open] = reach.is_open(positions_m[is_open])
-        return self._places(positions_m, is_open)
-
-    def _places_in_reach(self, reach: Reach, positions_m: Floats) -> tuple[Ints, Floats]:
-        is_open = self._zone.allows(positions_m) & (reach.distance_m(positions_m) <= reach.range_m)
-        is_open[is_open] = reach.aircraft(positions_m[is_open]) > 0
-        return self._places(positions_m, is_open)
-
-    def _places(self, positions_m: Floats, is_open: Bools) -> tuple[Ints, Floats]:
         places = np.full((len(positions_m), 1, 3), np.nan)
         places[is_open, 0] = hover_places(self._scenario, self._area, positions_m[is_open])
         return np.isfinite(places[:, 0, 2]).astype(np.int64), places
+
+    def _places_in_reach(self, reach: Reach, positions_m: Floats) -> tuple[Ints, Floats]:
+        is_open = self._zone.allows(positions_m) & (reach.distance_m(positions_m) <= reach.range_m)
+        counts = np.zeros(len(positions_m), np.int64)
+        counts[is_open], rings = ring_places(
+            self._scenario, self._area, reach, positions_m[is_open]
+        )
+        places = np.full((len(positions_m), *rings.shape[1:]), np.nan)
+        places[is_open] = rings
+        return counts, places
 
 
 def _area_cell_m(scenario: Scenario) -> float:

@@ -82,7 +82,8 @@ class StationModel:
         )
 
     def sites(self, positions_m: Floats) -> Ints:
-        sites = [(s.lat, s.lon, s.alt_amsl_m) for s in map(self.area.on_ground, self.area.sites)]
+        grounded = map(self.area.on_ground, self.area.sites)
+        sites = np.array([(site.lat, site.lon, site.alt_amsl_m) for site in grounded], float)
         table = self.hop_test.hop_table(self.hover_places(positions_m)[1], sites, to_site=True)
         station = np.repeat(np.arange(len(positions_m)), np.diff(table.starts))
         offsets_m = positions_m[station] - self.area.local_m(self.area.sites)[table.members]

@@ -18,6 +18,7 @@ from mbsplan.planning.site.reach import Reach
 from mbsplan.planning.stations.coverage_builder import build_coverage
 from mbsplan.planning.stations.flat_stations import FlatStations
 from mbsplan.planning.stations.planar_problem import planar_problem
+from mbsplan.planning.stations.relief import with_reliefs
 from mbsplan.planning.stations.sampled_stations import SampledStations
 from mbsplan.progress import Progress, silent
 from mbsplan.radio.link_budget import link_budget
@@ -57,14 +58,14 @@ class StationSearch:
         self._interrupted |= placement.interrupted
         placement, reasons = self._for_all_terminals(placement, reasons)
         coverage = build_coverage(scenario, area, self._link, placement, reasons)
-        return replace(coverage, candidate_bound=bound)
+        return with_reliefs(replace(coverage, candidate_bound=bound), scenario, area, reach)
 
     @property
     def _cells_are_disks(self) -> bool:
         """Whether every station is alike, and every hop is level."""
         scenario = self._scenario
         is_level = self._area.ground.is_flat or scenario.backhaul_range_m is None
-        return scenario.terrain is None and is_level
+        return scenario.terrain is None and is_level and not scenario.relief
 
     @cached_property
     def _problem(self) -> Problem:
