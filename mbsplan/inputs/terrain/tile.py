@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -62,12 +64,10 @@ def unplaced() -> InputError:
 @lru_cache(maxsize=64)
 def earth_crs(text: str) -> CRS:
     """The tiles of a folder share one object, which spares parsing and comparing it again."""
-    try:
-        return parse_crs(text)
-    except InputError:
-        raise InputError(
-            "its CRS is not a known map of the Earth; export it in EPSG:4326"
-        ) from None
+    if re.search(r"[:\[=]", text):  # PROJ would search its whole database for any other name.
+        with suppress(InputError):
+            return parse_crs(text)
+    raise InputError("its CRS is not a known map of the Earth; export it in EPSG:4326")
 
 
 @lru_cache(maxsize=64)
