@@ -32,6 +32,9 @@ def register(commands: Commands) -> None:
         run_mission,
     )
     mission.add_argument("--out", metavar="DIR", help="the folder to write the plan to")
+    mission.add_argument(
+        "--basemap", metavar="FILE", help="your own GeoTIFF or MBTiles, to draw the report's map on"
+    )
     add_scenario_arguments(mission)
     place = add_command(
         commands,
@@ -106,13 +109,14 @@ def run_place(args: argparse.Namespace) -> int:
 def run_mission(args: argparse.Namespace) -> int:
     folder, figure = _folder(args), figure_path(args)
     scenario = read_scenario(args, flights=True)
+    basemap = _basemap(args, scenario)
     from mbsplan.cli import summary
     from mbsplan.files.folder import save_plan
     from mbsplan.planning.planner import make_plan
 
     with working() as progress:
         plan = make_plan(scenario, progress=progress)
-    for message in save_plan(plan, folder):
+    for message in save_plan(plan, folder, basemap=basemap):
         console.warn(message)
     if figure:
         from mbsplan.report.figure import render_figure
@@ -128,10 +132,29 @@ def run_mission(args: argparse.Namespace) -> int:
     return 0
 
 
-def _folder(args: argparse.Namespace) -> Path:
+def _flag_or_key(args: argparse.Namespace, name: str) -> object:
+    """An argument that a scenario file may also give, though it is no option of the scenario."""
     from mbsplan.files.scenario_toml import is_scenario_file, read_settings
 
-    given = args.out or (is_scenario_file(args.input) and read_settings(args.input).get("out"))
+    if (given := getattr(args, name)) or not is_scenario_file(args.input):
+        return given
+    return read_settings(args.input).get(name)
+
+
+def _basemap(args: argparse.Namespace, scenario: Scenario) -> str | Path | None:
+    """Checked before the search, so that no plan is lost for want of a map."""
+    if (given := _flag_or_key(args, "basemap")) in (None, "none"):
+        return None
+    if not isinstance(given, str | Path):
+        raise InputError("a report has one basemap; name one GeoTIFF or MBTiles file")
+    from mbsplan.inputs.basemap_reader import check_basemap
+
+    check_basemap(given, scenario.terminals.lat, scenario.terminals.lon)
+    return given
+
+
+def _folder(args: argparse.Namespace) -> Path:
+    given = _flag_or_key(args, "out")
     if not isinstance(given, str | Path) or not given:
         raise InputError("the plan needs a folder; give one with --out, such as --out plan")
     if Path(given).exists() and not Path(given).is_dir():

@@ -11,10 +11,12 @@ from pathlib import Path
 
 from mbsplan.errors import InputError
 from mbsplan.files.assignment_csv import render_assignment
+from mbsplan.files.basemap_file import basemap_for, render_basemap
 from mbsplan.files.crew_csv import render_crew_sheets
 from mbsplan.files.geojson import render_geojson
 from mbsplan.files.kml import render_kml
 from mbsplan.files.manifest import digest, read_manifest, replace_files
+from mbsplan.files.margin_tiff import render_margin
 from mbsplan.files.plan_file import read_plan, render_plan
 from mbsplan.files.qgc import render_qgc_plan
 from mbsplan.files.transaction import transaction
@@ -28,6 +30,7 @@ PLAN = "plan.json"
 REPORT = "report.html"
 VERDICT = "verdict.json"
 TRACKS = "tracks.csv"
+BASEMAP = "basemap.json"
 FLIGHT = "flight.json"
 FLIGHT_TRACKS = "flight-tracks.csv"
 
@@ -40,14 +43,22 @@ _NEVER_PLANS = (".csv", ".geojson", ".html", ".kml", ".tif", ".tlog")
 """Files of a plan folder that may be large, and need not be searched."""
 
 
-def save_plan(plan: Plan, folder: str | os.PathLike[str]) -> tuple[str, ...]:
+def save_plan(
+    plan: Plan, folder: str | os.PathLike[str], *, basemap: str | os.PathLike[str] | None = None
+) -> tuple[str, ...]:
     """Check a plan's safety and write its folder, completely or not at all.
 
     An earlier plan there is replaced. A file in the way that was edited, or that mbsplan did not
-    write, is renamed to ``NAME.bak``; the messages returned say which.
+    write, is renamed to ``NAME.bak``; the messages returned say which. ``basemap`` is a
+    GeoTIFF or MBTiles file to draw the report's map on.
     """
     require_safe(plan, {uav.id: uav.mission for uav in plan.uavs})
-    scene, files = Scene(plan), _mission_files(plan)
+    scene = Scene(plan)
+    files: dict[str, str | bytes] = {**_mission_files(plan)}
+    if basemap is not None:
+        scene.basemap = basemap_for(scene, basemap)
+        files[BASEMAP] = render_basemap(scene.basemap)
+    files["margin.tif"] = render_margin(scene.signal)
     files["plan.geojson"] = render_geojson(scene)
     files["plan.kml"] = render_kml(scene)
     files["assignment.csv"] = render_assignment(plan)
@@ -78,7 +89,7 @@ def _others(folder: Path, current: Collection[str]) -> tuple[list[str], list[str
     left_over = [
         name
         for name in present
-        if name == VERDICT or (name in ours and (name in numbered or name == TRACKS))
+        if name == VERDICT or (name in ours and (name in numbered or name in (TRACKS, BASEMAP)))
     ]
     return left_over, [name for name in numbered if name not in left_over]
 

@@ -17,7 +17,10 @@ from mbsplan.report.scene import Place, Scene
 def render_geojson(scene: Scene) -> str:
     """One feature a line, areas first so that viewers draw the points on top."""
     features = chain(_areas(scene), _lines(scene), _terminals(scene.plan), _points(scene.plan))
-    return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
+    head = '{"type": "FeatureCollection", '
+    if note := formatting.unmapped_terminals(scene.plan):
+        head += f'"description": {json.dumps(note)}, '
+    return head + '"features": [\n' + ",\n".join(features) + "\n]}\n"
 
 
 def _feature(shape: geojson_geometry.Geometry, kind: str, **properties: object) -> str:
@@ -30,7 +33,14 @@ def _areas(scene: Scene) -> Iterator[str]:
     for boundary in scene.fences:
         yield _feature(geojson_geometry.geodesic_polygon(boundary), "fence")
     for zone in plan.scenario.no_fly:
-        yield _feature(geojson_geometry.polygon(zone.shell, zone.holes), "no-fly", name=zone.name)
+        kind = "inclusion-fence" if zone.inclusion else "no-fly"
+        yield _feature(geojson_geometry.polygon(zone.shell, zone.holes), kind, name=zone.name)
+    for aside in plan.scenario.zones_set_aside:
+        shape = geojson_geometry.polygon(aside.zone.shell, aside.zone.holes)
+        yield _feature(shape, "zone-set-aside", name=aside.zone.name, reason=aside.reason)
+    for area in plan.scenario.terminals.areas:
+        for shell, *holes in area.polygons:
+            yield _feature(geojson_geometry.polygon(shell, holes), "area", name=area.name)
     for station in plan.stations:
         if station.role == "cell":
             yield _feature(
@@ -93,7 +103,9 @@ def _points(plan: Plan) -> Iterator[str]:
 
 
 def _terminals(plan: Plan) -> Iterator[str]:
-    """Written as text, since there may be a million."""
+    """Written as text, since there may be very many."""
+    if formatting.unmapped_terminals(plan):
+        return
     terminals, reasons = plan.scenario.terminals, unserved_reasons(plan)
     servers = [f'"{uav_name(station.uav_id)}"' for station in plan.stations]
     arrays = terminals.lat, terminals.lon, terminals.weights, plan.coverage.assignment
@@ -101,7 +113,7 @@ def _terminals(plan: Plan) -> Iterator[str]:
     for index, (name, lat, lon, weight, station) in enumerate(rows):
         server = servers[station]
         if station < 0:
-            server = f'null, "unserved_reason": {json.dumps(reasons.get(index))}'
+            server = f'null, "unserved_reason": {json.dumps(reasons[index] or None)}'
         yield (
             f'{{"type": "Feature", "properties": {{"kind": "terminal", "name": {json.dumps(name)}, '
             f'"weight": {weight}, "uav": {server}}}, '

@@ -10,6 +10,7 @@ import numpy as np
 
 from mbsplan.errors import counted
 from mbsplan.files import geojson_geometry
+from mbsplan.geo.position import Ring
 from mbsplan.report import formatting
 from mbsplan.report.scene import Scene
 from mbsplan.report.styles import COLOURS, STYLES
@@ -33,13 +34,15 @@ def render_kml(scene: Scene) -> str:
         "Cells": _cells(scene),
         "No-fly zones": _zones(scene),
         "Geofence": _fences(scene),
-        "Not covered": _left_out(scene),
-        "Terminals": _terminals(scene),
+        "Areas to cover": _areas(scene),
     }
+    if not (note := formatting.unmapped_terminals(plan)):
+        folders |= {"Not covered": _left_out(scene), "Terminals": _terminals(scene)}
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
         '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>',
         f"<name>{_text(plan.coverage.headline)}</name><open>1</open>",
+        *([f"<description>{note}</description>"] if note else []),
         *_styles(),
     ]
     for name, placemarks in folders.items():
@@ -173,15 +176,28 @@ def _cells(scene: Scene) -> Iterator[str]:
 def _zones(scene: Scene) -> Iterator[str]:
     scenario = scene.plan.scenario
     for zone in scenario.no_fly:
+        if zone.inclusion:
+            lines = [_outline(ring) for ring in (zone.shell, *zone.holes)]
+            yield _placemark(zone.name, "Inclusion fence: the UAVs stay inside", "alarm", lines)
+            continue
         prism = _polygons(geojson_geometry.polygon(zone.shell, zone.holes), scenario.ceiling_agl_m)
         yield _placemark(zone.name, "No-fly zone, at any height", "alarm", prism)
 
 
 def _fences(scene: Scene) -> Iterator[str]:
     for boundary in scene.fences:
-        ring = ((lon, lat) for lat, lon in (*boundary, boundary[0]))
-        line = f"<LineString><tessellate>1</tessellate>{_coordinates(ring)}</LineString>"
-        yield _placemark("Boundary", "The UAVs stay inside", "plain-small", [line])
+        yield _placemark("Boundary", "The UAVs stay inside", "plain-small", [_outline(boundary)])
+
+
+def _areas(scene: Scene) -> Iterator[str]:
+    for area in scene.scenario.terminals.areas:
+        lines = [_outline(ring) for polygon in area.polygons for ring in polygon]
+        yield _placemark(area.name, "Area to cover", "plain", lines)
+
+
+def _outline(ring: Ring) -> str:
+    corners = ((lon, lat) for lat, lon in (*ring, ring[0]))
+    return f"<LineString><tessellate>1</tessellate>{_coordinates(corners)}</LineString>"
 
 
 def _group(scene: Scene, members: list[int], detail: str, style: str, named: bool) -> Iterator[str]:

@@ -41,7 +41,7 @@ def read_manifest(folder: Path) -> dict[str, str] | None:
 
 
 def replace_files(
-    change: Transaction, files: Mapping[str, str], drop: Collection[str] = ()
+    change: Transaction, files: Mapping[str, str | bytes], drop: Collection[str] = ()
 ) -> tuple[str, ...]:
     """Write ``files`` and take ``drop`` away. Returns a message for each file that was kept aside.
 
@@ -50,7 +50,10 @@ def replace_files(
     """
     folder, listed = change.folder, read_manifest(change.folder)
     known = listed or {}
-    contents = {name: text.encode("utf-8", "backslashreplace") for name, text in files.items()}
+    contents = {
+        name: text if isinstance(text, bytes) else text.encode("utf-8", "backslashreplace")
+        for name, text in files.items()
+    }
     fresh = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
     clear: dict[str, str | None] = {}
     messages = []

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from mbsplan.errors import InputError
-from mbsplan.files.folder import FLIGHT, FLIGHT_TRACKS, PLAN
+from mbsplan.files.basemap_file import load_basemap
+from mbsplan.files.folder import BASEMAP, FLIGHT, FLIGHT_TRACKS, PLAN
 from mbsplan.files.manifest import digest
 from mbsplan.files.verdict_file import read_verdict
 from mbsplan.planning.checks.verdict import Verdict
@@ -16,7 +17,11 @@ from mbsplan.report.scene import Scene
 
 
 def folder_scene(folder: Path, plan: Plan) -> Scene:
-    return Scene(plan)
+    """With the basemap that the plan was saved with. A damaged one is no reason not to fly."""
+    try:
+        return Scene(plan, load_basemap(folder / BASEMAP) if (folder / BASEMAP).exists() else None)
+    except InputError:
+        return Scene(plan)
 
 
 def redrawn_report(

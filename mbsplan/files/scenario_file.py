@@ -40,6 +40,7 @@ def build_scenario(source: Any, options: Mapping[str, Any], *, flights: bool) ->
     settings = read_settings(source) if is_scenario_file(source) else {"terminals": source}
     source = settings.pop("terminals")
     settings.pop("out", None)
+    settings.pop("basemap", None)
     layers = [settings, {name: x for name, x in options.items() if x is not None}]
     given = {name: x for layer in layers for name, x in layer.items()}
     earlier = inheritance.earlier_plan(given)

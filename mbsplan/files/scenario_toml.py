@@ -17,10 +17,21 @@ from mbsplan.planning.scenario import OPTIONS
 FIELDS = {option.key: name for name, option in OPTIONS.items()} | {
     "terminals": "terminals",
     "out": "out",
+    "basemap": "basemap",
 }
 """For each key of the file, its name in Python."""
 
-_PATHS = ("terminals", "out", "pads", "stations", "area", "no_fly", "terrain", "previous")
+_PATHS = (
+    "terminals",
+    "out",
+    "basemap",
+    "pads",
+    "stations",
+    "area",
+    "no_fly",
+    "terrain",
+    "previous",
+)
 
 
 def is_path(value: object) -> bool:

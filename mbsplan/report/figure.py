@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
-import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
-from mbsplan.errors import InputError, import_extra
+from mbsplan.arrays import Bools
 from mbsplan.planning.plan import Coverage, Plan
 from mbsplan.planning.scenario import Scenario
 from mbsplan.report import formatting
+from mbsplan.report.figure_file import figure_file
 from mbsplan.report.scene import CoverageScene, Scene
 from mbsplan.report.styles import COLOURS, STYLES
 
-_UNDATED: dict[str, dict[str, None]] = {
-    ".png": {},
-    ".svg": {"Date": None},
-    ".pdf": {"CreationDate": None},
-}
-"""For each format, the metadata to leave out so that the same plan gives the same bytes."""
-
-SUFFIXES = tuple(_UNDATED)
-
-_SETTINGS = {"font.size": 8, "svg.hashsalt": "mbsplan", "pdf.fonttype": 42, "hatch.linewidth": 0.5}
 _WIDTH_IN = 5.5
 """About a journal's text width."""
 _MOST_VECTOR_MARKS = 5000
 """More terminals are drawn as a bitmap, which keeps an SVG or a PDF quick to open."""
+_MOST_SIZED_MARKS = 50_000
+"""More are specks of one size, which matplotlib draws many times faster."""
+_GROUND_SAMPLES = 200
+_CONTOUR, _PALE_ALARM = "#b3a78a", "#f2c3cb"
 _MOST_NUMBERED, _MOST_LARGE_MARKS = 80, 25
 """Chosen by eye: with more stations than these, their numbers or their marks overlap."""
 _INK, _ALARM = COLOURS["ink"], COLOURS["alarm"]
@@ -36,41 +31,53 @@ _INK, _ALARM = COLOURS["ink"], COLOURS["alarm"]
 
 def render_figure(plan: Plan | tuple[Scenario, Coverage], suffix: str) -> bytes:
     """The content of a ``.png``, ``.svg`` or ``.pdf`` file, of a plan or of stations alone."""
-    if (suffix := suffix.lower()) not in SUFFIXES:
-        raise InputError(f"a figure cannot be {suffix!r}; end its name in {', '.join(SUFFIXES)}")
-    import_extra("matplotlib", "plot", "a figure")
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
     scene = Scene(plan) if isinstance(plan, Plan) else CoverageScene(*plan)
     west, south, east, north = scene.surroundings_m(0.03)
-    height_in = _WIDTH_IN * float(np.clip((north - south) / (east - west), 0.3, 1.3))
-    with style.context(["default", _SETTINGS]):
-        figure = Figure((_WIDTH_IN, height_in))
+
+    def draw(figure: Any) -> None:
         axes = figure.add_subplot(xlim=(west, east), ylim=(south, north), aspect="equal")
-        for draw in (_zones, _cells, _terminals, _lines, _stations):
-            draw(axes, scene)
-        unit, metres = ("km", 1000) if max(east - west, north - south) > 2000 else ("m", 1)
-        for axis, name in ((axes.xaxis, "East"), (axes.yaxis, "North")):
-            axis.set_major_formatter(lambda x, _: f"{x / metres:g}".replace("-", "−"))
+        for layer in (_ground, _outlines, _cells, _terminals, _lines, _stations):
+            layer(axes, scene)
+        is_plain = scene.scenario.terminals.origin is not None
+        is_wide = max(east - west, north - south) > 2000 and not is_plain
+        unit, metres = ("km", 1000) if is_wide else ("m", 1)
+        names = ("x", "y") if is_plain else ("East", "North")
+        for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=True):
+            axis.set_major_formatter(lambda x, _: f"{x / metres:.10g}".replace("-", "−"))
             axis.set_label_text(f"{name} ({unit})")
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-        content = io.BytesIO()
-        figure.savefig(
-            content, format=suffix[1:], dpi=300, bbox_inches="tight", metadata=_UNDATED[suffix]
-        )
-    return content.getvalue()
+
+    height_in = _WIDTH_IN * float(np.clip((north - south) / (east - west), 0.3, 1.3))
+    return figure_file(draw, (_WIDTH_IN, height_in), suffix)
 
 
-def _zones(axes: Any, scene: CoverageScene) -> None:
+def _ground(axes: Any, scene: CoverageScene) -> None:
+    if (terrain := scene.scenario.terrain) is None:
+        return
+    west, south, east, north = scene.surroundings_m(0.03)
+    x, y = (np.linspace(*ends, _GROUND_SAMPLES) for ends in ((west, east), (south, north)))
+    places = scene.frame.to_wgs84(np.dstack(np.meshgrid(x, y)))
+    heights_m = terrain.height_amsl_m(*places).reshape(len(y), len(x))
+    if np.isfinite(heights_m).any() and np.nanmax(heights_m) > np.nanmin(heights_m):
+        lines = axes.contour(x, y, heights_m, 8, colors=_CONTOUR, linewidths=0.3, linestyles="-")
+        lines.set_zorder(0)
+        step = formatting.number(lines.levels[1] - lines.levels[0])
+        axes.plot([], [], color=_CONTOUR, lw=0.5, label=f"Contours, every {step} m")
+
+
+def _outlines(axes: Any, scene: CoverageScene) -> None:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    for index, (_, zone) in enumerate(scene.zones):
-        rings = shapely.get_rings(shapely.orient_polygons(zone))
-        outline = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
-        label = None if index else "No-fly zone"
-        axes.add_patch(PathPatch(outline, fill=False, hatch="////", ec=_ALARM, lw=0.7, label=label))
+    def draw(shapes: Sequence[tuple[object, Any]], label: str, **look: Any) -> None:
+        for index, (_, shape) in enumerate(shapes):
+            rings = shapely.get_rings(shapely.orient_polygons(shape))
+            path = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
+            axes.add_patch(PathPatch(path, fill=False, label=None if index else label, **look))
+
+    draw(scene.zones, "No-fly zone", hatch="////", ec=_ALARM, lw=0.7)
+    draw(scene.boundaries, "Inclusion fence", ec=_ALARM, lw=1)
+    draw(scene.areas, "Area to cover", ec=_INK, lw=1.1, zorder=3)
 
 
 def _cells(axes: Any, scene: CoverageScene) -> None:
@@ -87,19 +94,40 @@ def _cells(axes: Any, scene: CoverageScene) -> None:
 
 
 def _terminals(axes: Any, scene: CoverageScene) -> None:
-    assignment = scene.coverage.assignment
-    size = float(np.clip(60 / np.sqrt(len(assignment)), 0.6, 4.5))
-    look = {"ls": "", "rasterized": len(assignment) > _MOST_VECTOR_MARKS}
+    """A mark's area goes with its weight. An area's own grid is drawn only where it is left out."""
+    assignment, weights = scene.coverage.assignment, scene.counted_weights
+    is_left_out = (assignment < 0) & scene.is_drawn
+    is_served = (assignment >= 0) & ~scene.scenario.terminals.in_area
+    count = max(1, int(is_left_out.sum() + is_served.sum()))
+    size = float(np.clip(60 / np.sqrt(count), 0.6, 4.5))
+    areas = size**2 * np.clip(weights / weights.mean(), 0.25, 9)
+
+    def draw(chosen: Bools, growth: float, **look: Any) -> None:
+        if count > _MOST_SIZED_MARKS:
+            marks = {"ls": "", "ms": size * growth, "mew": look.pop("lw"), "rasterized": True}
+            axes.plot(*scene.terminals_m[chosen].T, **marks, **look)
+        else:
+            marks = {"s": areas[chosen] * growth**2, "rasterized": count > _MOST_VECTOR_MARKS}
+            axes.scatter(*scene.terminals_m[chosen].T, **marks, **look)
+
     styles = np.append(scene.styles, -1)[assignment]
     for index, style in enumerate(STYLES):
         # Matplotlib scales every outline to one width, which would shrink the pointed ones.
-        own_size = size * float(np.abs(style.corners).max())
-        shape, points_m = [*style.corners, style.corners[0]], scene.terminals_m[styles == index]
-        axes.plot(*points_m.T, marker=shape, ms=own_size, mew=0, color=style.colour, **look)
-    axes.plot([], [], "o", ms=3, color=COLOURS["muted"], label="Terminal")
-    if len(left_out := scene.terminals_m[assignment < 0]):
-        crosses = {"marker": "x", "ms": max(size + 1, 2), "color": _ALARM, "zorder": 4}
-        axes.plot(*left_out.T, label="Not covered", **crosses, **look)
+        growth, shape = float(np.abs(style.corners).max()), [*style.corners, style.corners[0]]
+        draw(
+            is_served & (styles == index), growth, marker=shape, lw=0, color=style.colour, zorder=2
+        )
+    if is_served.any():
+        label = (
+            "Terminal, by weight" if np.ptp(weights) and count <= _MOST_SIZED_MARKS else "Terminal"
+        )
+        axes.plot([], [], "o", ms=3, color=COLOURS["muted"], label=label)
+    if is_left_out.sum() > _MOST_VECTOR_MARKS:  # So many crosses would hide the plan.
+        draw(is_left_out, 1, marker="s", lw=0, color=_PALE_ALARM, zorder=0)
+        axes.plot([], [], "s", ms=5, color=_PALE_ALARM, label="Not covered")
+    elif is_left_out.any():
+        draw(is_left_out, 1.2, marker="x", lw=0.2 * size + 0.1, color=_ALARM, zorder=4)
+        axes.plot([], [], "x", ms=4, color=_ALARM, label="Not covered")
 
 
 def _lines(axes: Any, scene: CoverageScene) -> None:
@@ -125,7 +153,7 @@ def _stations(axes: Any, scene: CoverageScene) -> None:
     for role, marker in ("cell", "o"), ("relay", "D"):
         if len(points_m := scene.stations_m[[station.role == role for station in stations]]):
             axes.plot(*points_m.T, marker=marker, label=labels[role], **look)
-    if len(scene.sites_m):
+    if scene.shows_sites and len(scene.sites_m):
         axes.plot(*scene.sites_m.T, "s", ms=5, color=_INK, zorder=4, label="Launch site")
     if numbered:
         centred = {"ha": "center", "va": "center_baseline", "size": 0.58 * size, "zorder": 6}

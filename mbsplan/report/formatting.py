@@ -8,6 +8,9 @@ from mbsplan.errors import counted
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Aircraft, Plan, Station, uav_name
 
+MOST_MAPPED_TERMINALS = 200_000
+"""More would make a KML or a GeoJSON file that viewers cannot open."""
+
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -103,6 +106,13 @@ def service(station: Station) -> str:
 
 def corridor(uav: Aircraft) -> str:
     return f"{length(uav.path_m)} each way, {uav.transit_agl_m:.0f} m above the ground"
+
+
+def unmapped_terminals(plan: Plan) -> str | None:
+    """Why the KML and the GeoJSON leave the terminals out, if they do."""
+    if (count := len(plan.scenario.terminals)) <= MOST_MAPPED_TERMINALS:
+        return None
+    return f"The {count:,} terminals are too many for this file; assignment.csv has them all."
 
 
 def supplies(plan: Plan, site: int) -> str:

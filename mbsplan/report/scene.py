@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
-from mbsplan.arrays import Floats
-from mbsplan.geo.frame import LocalFrame
-from mbsplan.geo.position import LatLon
+from mbsplan.arrays import Bools, Floats
+from mbsplan.geo.frame import LocalFrame, distance_m
+from mbsplan.geo.position import LatLon, SetAside, Zone
+from mbsplan.inputs.terminals import Area
 from mbsplan.planning.mission.flight_path import trace
 from mbsplan.planning.plan import Aircraft, Coverage, Plan, Station
 from mbsplan.planning.scenario import Scenario
+from mbsplan.planning.site.areas import local_area
 from mbsplan.planning.site.ground_model import Ground
-from mbsplan.planning.site.no_fly import outline, polygons
+from mbsplan.planning.site.no_fly import drawn, polygons
 from mbsplan.report.styles import COLOURS, STYLES, choose_styles
+
+if TYPE_CHECKING:
+    from mbsplan.inputs.basemap_reader import Basemap
+    from mbsplan.report.signal_map import SignalMap
 
 Place = tuple[float, float, float]
 """Latitude, longitude and height above sea level."""
@@ -32,7 +39,11 @@ class CoverageScene:
         terminals = scenario.terminals
         self.scenario, self.coverage, self.stations = scenario, coverage, coverage.stations
         self.radius_m = coverage.link.radius_m
-        self.frame = LocalFrame.around(terminals.lat, terminals.lon)
+        self.is_drawn = _within_reach(scenario, coverage)
+        """For each terminal. With ``partial``, those off the terrain may be anywhere on earth."""
+        self.frame = LocalFrame.around(terminals.lat[self.is_drawn], terminals.lon[self.is_drawn])
+        if terminals.origin is not None:  # The user's own x and y are then the scene's.
+            self.frame = LocalFrame(terminals.origin.lat, terminals.origin.lon)
         self.terminals_m = self.frame.to_local(terminals.lat, terminals.lon)
         self.stations_m = self.local([(station.lat, station.lon) for station in self.stations])
         self.sites_m = self.local([(site.lat, site.lon) for site in coverage.sites])
@@ -44,6 +55,8 @@ class CoverageScene:
             for point in station.hover_points
         }
         self.paths_m: list[Floats] = []
+        self.shows_sites = bool(scenario.homes or scenario.pads or scenario.backhaul_range_m)
+        """A placement alone has no use for a launch site that nobody asked for."""
 
     def colour(self, station: int) -> str:
         is_relay = self.stations[station].role == "relay"
@@ -86,7 +99,9 @@ class CoverageScene:
         """West, south, east and north of all that the plan places."""
         cells = self.stations_m[[station.role == "cell" for station in self.stations]]
         rims = cells - self.radius_m, cells + self.radius_m
-        parts = self.terminals_m, self.sites_m, *rims, *self.paths_m, *self.earlier_m.values()
+        outlines = (np.reshape(shape.bounds, (2, 2)) for _, shape in self.areas)
+        drawn_m = self.terminals_m[self.is_drawn]
+        parts = drawn_m, self.sites_m, *rims, *self.paths_m, *self.earlier_m.values(), *outlines
         points = np.vstack([self.stations_m, *parts])
         return np.concatenate([points.min(axis=0), points.max(axis=0)])
 
@@ -96,22 +111,47 @@ class CoverageScene:
         return np.asarray(self.bounds_m + margin_m * np.array([-1, -1, 1, 1]))
 
     @cached_property
-    def zones(self) -> list[tuple[str, shapely.Polygon]]:
-        """The no-fly zones by name, as far as they lie near the plan."""
-        near = shapely.box(*self.surroundings_m(_ZONE_MARGIN))
+    def areas(self) -> list[tuple[Area, shapely.Polygon]]:
+        """The areas to cover, piece by piece."""
         return [
-            (zone.name, piece)
-            for zone in self.scenario.no_fly
-            for piece in polygons(outline(zone, self.frame).intersection(near))
+            (area, piece)
+            for area in self.scenario.terminals.areas
+            if self.is_drawn[area.terminals].any()
+            for piece in polygons(local_area(area, self.frame))
         ]
+
+    @cached_property
+    def zones(self) -> list[tuple[Zone, shapely.Polygon]]:
+        """The no-fly zones, as far as they lie near the plan."""
+        return [(z, p) for z in self.scenario.no_fly if not z.inclusion for p in self._pieces(z)]
+
+    @cached_property
+    def boundaries(self) -> list[tuple[Zone, shapely.Polygon]]:
+        """The inclusion fences, each with the ground inside it."""
+        return [(z, p) for z in self.scenario.no_fly if z.inclusion for p in self._pieces(z)]
+
+    @cached_property
+    def zones_set_aside(self) -> list[tuple[SetAside, shapely.Polygon]]:
+        return [(a, p) for a in self.scenario.zones_set_aside for p in self._pieces(a.zone)]
+
+    def _pieces(self, zone: Zone) -> list[shapely.Polygon]:
+        inside = drawn(zone, self.frame)
+        return polygons(inside.intersection(shapely.box(*self.surroundings_m(_ZONE_MARGIN))))
+
+    @cached_property
+    def signal(self) -> SignalMap:
+        from mbsplan.report.signal_map import signal_map
+
+        return signal_map(self)
 
 
 class Scene(CoverageScene):
     """With the flights. Pads and paths follow ``plan.uavs``, of which relief has more."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, basemap: Basemap | None = None) -> None:
         super().__init__(plan.scenario, plan.coverage)
-        self.plan = plan
+        self.plan, self.basemap = plan, basemap
+        self.shows_sites = True
         self.ground = Ground.of(plan)
         self.pads_m = self.local([(uav.pad.lat, uav.pad.lon) for uav in plan.uavs])
         self.path_places = [_outbound_path(uav) for uav in plan.uavs]
@@ -138,6 +178,18 @@ class Scene(CoverageScene):
             return site.lat, site.lon, self.ground.height_amsl_m(site.lat, site.lon).item()
 
         return list(map(end, self.stations, self.next_hops))
+
+
+def _within_reach(scenario: Scenario, coverage: Coverage) -> Bools:
+    """All terminals but those off the terrain that lie far out from the rest."""
+    terminals, is_near = scenario.terminals, np.ones(len(scenario.terminals), bool)
+    for group in coverage.unserved:
+        is_near[list(group.terminals)] = group.reason != "no-terrain"
+    if is_near.all() or not is_near.any():
+        return np.ones(len(terminals), bool)
+    middle = LocalFrame.around(terminals.lat[is_near], terminals.lon[is_near])
+    away_m = distance_m(middle.lat, middle.lon, terminals.lat, terminals.lon)
+    return np.asarray(away_m <= 2 * (away_m[is_near].max() + coverage.link.radius_m))
 
 
 def _outbound_path(uav: Aircraft) -> list[Place]:

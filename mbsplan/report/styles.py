@@ -16,8 +16,12 @@ COLOURS = {
     "route": "#39465a",
     "spiral": "#6a3fa0",
     "alarm": "#c8102e",
+    "shadow": "#6b5b8c",
 }
 """Red is kept for what is wrong or forbidden."""
+
+SIGNAL_BANDS = ((0, "#fbeb8f"), (3, "#cfe788"), (6, "#93d493"), (12, "#55bdaa"), (20, "#3896c2"))
+"""The least link margin of each band in dB, and its colour, which darkens as the margin grows."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from mbsplan.files.verdict_store import load_verdict, save_verdict
 
 SHARED = {
     "assignment.csv",
+    "margin.tif",
     "mbsplan.sha256",
     "plan.geojson",
     "plan.json",

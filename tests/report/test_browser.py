@@ -8,15 +8,21 @@ from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import chromium
+import numpy as np
 import pytest
 from chromium import FIT_MARGIN_PX, expect, picture, settle, tip_at
-from export_plans import HOME, ODD_NAMES, apart_m, flown, spoke_plan
+from export_plans import HOME, ODD_NAMES, apart_m, behind_a_wall, flown, relief_plan, spoke_plan
+from scipy.spatial.distance import pdist
 
 from mbsplan.planning.plan import Unserved
 from mbsplan.report.html import map_data
 
 browser, report = chromium.browser, chromium.report
 
+RECORD_TEXT = """() => {
+    const context = document.getElementById("map-canvas").getContext("2d");
+    context.fillText = (...what) => window.texts?.push([String(what[0]), what[1], what[2]]);
+}"""
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 ONE_PIXEL = base64.b64decode("R0lGODlhAQABAIAAAP8A/wAAACwAAAAAAQABAAACAkQBADs=")
 
@@ -87,7 +93,7 @@ def test_pan_zoom_and_the_scale_bar(report):
 def test_every_layer_draws_and_one_uav_stands_out_everywhere(report, full):
     with report(full, flown(full)) as page:
         switches = page.locator("#layers input:not(#show-streets)").all()
-        assert len(switches) == 12
+        assert len(switches) == 14
         for switch in switches:
             before = picture(page)
             switch.click()
@@ -159,6 +165,69 @@ def test_a_hundred_thousand_terminals(report):
         assert slide(page, 105).endswith("25,000 of 100,000 terminals served")
         assert "Served by uav-02" in tip_at(page, 700, 200)
         assert page.evaluate("document.querySelectorAll('*').length") < 2000
+
+
+def test_the_signal_and_the_profile_show_a_shadow(report):
+    with report(behind_a_wall()) as page:
+        page.click("#left-out tr[data-terminal='0']")  # The map now spans 300 m each way from it.
+        assert "Not covered: the terrain hides them" in page.inner_text("#profile-title")
+        # The ridge, 100 m along, is 50 m high where the ray from 100 m to 1.5 m is at 34.3 m.
+        ground, ray = (
+            np.reshape(re.split("[ ,]", page.get_attribute(name, "points")), (-1, 2)).astype(float)
+            for name in ("#profile .terrain", "#profile .ray")
+        )
+        x, y = ground[ground[:, 1].argmin()]
+        height_m = 100 - 98.5 * (y - ray[0, 1]) / (ray[1, 1] - ray[0, 1])
+        # Samples half a cell apart may miss a quarter of a crest that is one cell wide.
+        assert 0.15 * x == pytest.approx(100, abs=4) and 37.4 < height_m < 50.1
+        page.click("#profile-close")
+        assert tip_at(page, 0, 100, span_m=600).startswith("No signal\nGround 400 m")
+        # Free space, 100 m from under the UAV, against the edge: 20 log10(316 / 141), less error.
+        assert tip_at(page, -150, 100, span_m=600).startswith("About 7 dB to spare")
+        assert "Its link has 4." in tip_at(page, -300, 0, span_m=600)
+        page.mouse.down()
+        page.mouse.up()
+        assert page.inner_text("#profile-title").startswith("From uav-01 to Terminal 2")
+        page.click("#stations tr[data-uav='1']")
+        page.click("#stations tr[data-uav='1']")
+        assert page.inner_text("#profile-title").startswith("The corridor of uav-01")
+
+
+def test_numbers_are_thinned_until_there_is_room_and_the_grid_is_true(report):
+    with report(spoke_plan(130, each=1)) as page:
+        page.evaluate(RECORD_TEXT)
+
+        def texts():
+            page.evaluate("window.texts = []")
+            page.locator("#map-canvas").press("ArrowLeft")
+            page.locator("#map-canvas").press("ArrowRight")
+            settle(page)
+            return {text: place for text, *place in page.evaluate("window.texts")}
+
+        page.uncheck("#show-pads")
+        drawn = texts()
+        places = np.array([place for text, place in drawn.items() if text.isdigit()])
+        assert 20 < len(places) < 130 and pdist(places).min() > 21
+        box = page.locator("#map-canvas").bounding_box()
+        south_m = (drawn["47.395°N"][1] - box["height"] / 2) * 2000 / (box["height"] - 44)
+        assert south_m == pytest.approx(apart_m(HOME, (47.395, HOME[1])), abs=25)
+
+
+def test_the_crew_sheet_and_the_rota_page_through_three_days(report):
+    with report(relief_plan(2, hours=72), timezone_id="UTC") as page:
+        rows = page.locator(".log li")
+        assert rows.count() < 200
+        assert rows.nth(4).inner_text().split("\n") == [
+            *("T+10:30", "▼ lands", "uav-01", "pad 1", "+60 s in wind; next T+16:40")
+        ]
+        page.select_option("#shift", label="hours 25 to 30")
+        page.fill("#first-launch", "2030-01-31T23:00")
+        assert "Hour 25, from Fri 1 Feb, 23:00:00" in page.inner_text(".log h4").replace(
+            "Fri,", "Fri"
+        )
+        assert rows.first.inner_text().startswith("23:02:00\n▲ launch\nuav-03")  # At 86,520 s.
+        page.locator("#rota-start").press("End")
+        assert page.locator("#timeline .tick:not(.left)").last.text_content().startswith("3 d")
 
 
 def test_street_tiles_are_fetched_only_when_asked_for(report, monkeypatch):

@@ -63,11 +63,11 @@ def picture(page):
     return page.evaluate("document.getElementById('map-canvas').toDataURL()")
 
 
-def tip_at(page, east_m, north_m):
-    """Point at a place on the map of four spokes, which spans 1,000 m each way from the site."""
+def tip_at(page, east_m, north_m, span_m=2000):
+    """Point at a place by its metres from the map's middle. A map of four spokes spans 2,000 m."""
     canvas = page.locator("#map-canvas")
     box = canvas.bounding_box()
-    scale = (min(box["width"], box["height"]) - 2 * FIT_MARGIN_PX) / 2000
+    scale = (min(box["width"], box["height"]) - 2 * FIT_MARGIN_PX) / span_m
     x, y = box["width"] / 2 + east_m * scale, box["height"] / 2 - north_m * scale
     canvas.hover(position={"x": x, "y": y})
     return page.inner_text("#tip") if page.is_visible("#tip") else ""

@@ -90,7 +90,8 @@ def spoke_plan(count=3, *, home=HOME, each=4, **options):
         layer_m, farthest_m = 50.0 + 13 * (k % 3), gaps_m[k * each : (k + 1) * each].max()
         mission = _mission(pad, place, layer_m, top_m)
         times_s = 10.0 * k, 120.0, 150.0, 360.0, 630.0, 690.0
-        stations.append(Station(k + 1, *place, "cell", k + 1, each, each, float(farthest_m), 1.5))
+        station = Station(k + 1, *place, "cell", k + 1, each, each, float(farthest_m), 1.5)
+        stations.append(replace(station, alt_amsl_m=round(pad.alt_amsl_m + top_m, 2)))
         uavs.append(
             Aircraft(k + 1, 0, pad, mission, fence, *times_s, apart_m(spot, place), layer_m)
         )
@@ -136,6 +137,25 @@ def relief_plan(count=2, hours=1.0):
         pooled_bound=count + 1,
         supplies=(Supplies(0, 19, 15),),
     )
+
+
+def behind_a_wall():
+    """One UAV over level ground, with a ridge 50 m high that runs north 100 m east of it.
+
+    The first terminal is 150 m to the east, in its shadow, and the second 150 m to the west.
+    """
+    place = away(HOME, 0, REACH_M)
+    heights_m = np.full((300, 300), 400.0)
+    heights_m[:, 150] += 50
+    grid = (0.0001, 0, away(place, 90, 100)[1] - 0.01505, 0, -0.0001, place[0] + 0.015)
+    plan = spoke_plan(1, each=2, terrain=Terrain("wall.tif", "EPSG:4326", grid, heights_m))
+    terminals = Terminals(*np.transpose([away(place, bearing, 150) for bearing in (90, 270)]))
+    coverage = replace(
+        plan.coverage,
+        assignment=np.array([-1, 0]),
+        unserved=(Unserved("hidden", "the terrain hides them", (0,)),),
+    )
+    return replace(plan, scenario=replace(plan.scenario, terminals=terminals), coverage=coverage)
 
 
 def full_plan():

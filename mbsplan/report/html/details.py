@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from mbsplan.errors import counted, listing
-from mbsplan.geo.position import Position
+from mbsplan.geo.position import Position, Zone
 from mbsplan.geo.terrain import Terrain
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.options import Quantity
@@ -15,7 +15,18 @@ from mbsplan.planning.scenario import DEFAULTS, OPTIONS
 from mbsplan.report import formatting
 from mbsplan.report.html.markup import Content, Html, outcome, section, table, tag
 
-_COUNTED = {"previous": "earlier UAV", "no_fly": "zone", "pads": "pad"}
+_MOST_ZONES = 300
+_TERRAIN_MODELS = {
+    "sight": " A link holds only where the terrain leaves it in sight.",
+    "diffraction": " The terrain adds its diffraction loss, by ITU-R P.1812 (delta-Bullington).",
+}
+_COUNTED = {
+    "stations": "station",
+    "area": "polygon",
+    "previous": "earlier UAV",
+    "no_fly": "zone",
+    "pads": "pad",
+}
 
 
 def checks(plan: Plan, verdict: Verdict | None, edited: Collection[str]) -> Html:
@@ -64,13 +75,37 @@ def check_list(found: Sequence[Check]) -> Html:
     return tag("dl.checks", rows)
 
 
+def zones(plan: Plan) -> Html | None:
+    """Each zone once, though it may have several polygons. Those that block come first."""
+    scenario = plan.scenario
+
+    def effect(zone: Zone) -> str:
+        if zone.inclusion:
+            return "The UAVs stay inside it"
+        if zone.is_part:
+            return "Blocks where high ground brings the flight up to its floor"
+        return "Blocks at every height"
+
+    rows = [(zone.name, effect(zone)) for zone in scenario.no_fly]
+    rows += [(aside.zone.name, f"Set aside: {aside.reason}") for aside in scenario.zones_set_aside]
+    if not (rows := list(dict.fromkeys(rows))):
+        return None
+    lead = f"The UAVs keep {scenario.no_fly_buffer_m:g} m from each zone that blocks."
+    if len(rows) > _MOST_ZONES:
+        lead += f" These are the first {_MOST_ZONES} of {len(rows):,}; plan.json has them all."
+    names, effects = zip(*rows[:_MOST_ZONES], strict=True)
+    return section("zones", "Zones", lead, table({"Zone": names, "In this plan": effects}))
+
+
 def link_budget(plan: Plan) -> Html:
     link, error_m = plan.coverage.link, plan.scenario.position_error_m
     cell = f"{link.radius_m:,.1f} m from an altitude of {link.altitude_m:g} m"
     slack = error_m > 0 and f" Placement keeps {error_m:g} m of it in hand for position error."
+    hills = bool(plan.scenario.terrain) and _TERRAIN_MODELS[plan.scenario.terrain_model]
     if link.environment is None:
         lead = f"The cell radius was given directly, so there is no budget: {cell}."
-        return section("link-budget", "Link budget", (lead, slack))
+        lead += " Margins count from the cell's edge, as in free space."
+        return section("link-budget", "Link budget", (lead, hills, slack))
     limit = "both directions alike" if link.limited_by == "both" else f"the {link.limited_by}"
     lead = f"A cell reaches {cell} by the {link.environment} model, limited by {limit}."
     lines = table(
@@ -89,7 +124,7 @@ def link_budget(plan: Plan) -> Html:
             formatting.length(link.best_altitude_m),
         )
         widest = tag("p.hint", f"The widest cell, {radius}, would be at an altitude of {altitude}.")
-    return section("link-budget", "Link budget", (lead, slack), lines, widest)
+    return section("link-budget", "Link budget", (lead, hills, slack), lines, widest)
 
 
 def options(plan: Plan) -> Html:

@@ -10,14 +10,18 @@ import shapely
 from mbsplan.arrays import Floats
 from mbsplan.errors import counted
 from mbsplan.planning.plan import uav_name
+from mbsplan.planning.stations.radio_links import ANTENNA_HEIGHT_M
 from mbsplan.report import formatting
-from mbsplan.report.html.hillshade import shade
-from mbsplan.report.html.packing import metres, packed
+from mbsplan.report.html.packing import metres
+from mbsplan.report.html.raster_data import basemap_data, ground_data, signal_data
 from mbsplan.report.html.terminal_data import terminal_data
 from mbsplan.report.scene import Scene
-from mbsplan.report.styles import COLOURS, STYLES
+from mbsplan.report.styles import COLOURS, SIGNAL_BANDS, STYLES
 
 TILE_SERVER = "https://tile.openstreetmap.org"
+
+_LEAST_TOLERANCE_M, _MOST_CORNERS = 0.05, 60_000
+"""Outlines are simplified by this much, or by more until they have this many corners in all."""
 
 _ALONE_M = 1e6
 """The spacing of something that has no neighbour."""
@@ -36,14 +40,19 @@ def map_data(scene: Scene) -> dict[str, Any]:
         "uavs": [_uav(scene, index) for index in range(len(plan.uavs))],
         "sites": [_site(scene, index) for index in range(len(scene.sites_m))],
         "padSpacing": round(float(np.median(neighbour_gaps_m(scene.pads_m))), 2),
-        "stationSpacing": round(float(np.median(neighbour_gaps_m(scene.stations_m))), 2),
-        "zones": [_zone(name, shape) for name, shape in scene.zones],
+        **_regions(scene),
         "fences": [metres(scene.local(boundary)) for boundary in scene.fences],
         "spiral": metres(scene.spiral_m),
         "earlier": _earlier(scene),
         "reasons": [group.explanation for group in plan.coverage.unserved] + ["no reason given"],
         "terminals": terminal_data(scene),
-        "hillshade": _hillshade(scene),
+        "ground": ground_data(scene),
+        "antennaHeight": ANTENNA_HEIGHT_M,
+        "signal": signal_data(scene),
+        "signalBands": SIGNAL_BANDS,
+        "basemap": basemap_data(scene),
+        "basemapCredit": scene.basemap.credit if scene.basemap else "",
+        "isPlainMetres": plan.scenario.terminals.origin is not None,
     }
 
 
@@ -73,6 +82,8 @@ def _station(scene: Scene, index: int) -> dict[str, Any]:
         "style": scene.styles[index],
         "relay": station.role == "relay",
         "channel": station.channel,
+        "weight": station.weight,
+        "height": round(scene.station_places[index][2], 2),
         "change": change,
         "uplink": None if uplink is None else metres(uplink),
         "through": scene.next_hops[index],
@@ -116,12 +127,37 @@ def _site(scene: Scene, index: int) -> dict[str, Any]:
     }
 
 
-def _zone(name: str, shape: shapely.Polygon) -> dict[str, Any]:
+def _regions(scene: Scene) -> dict[str, list[dict[str, Any]]]:
+    def area_size(shape: shapely.Polygon) -> str:
+        return f"Area to cover: {formatting.number(shape.area / 1e6)} km²"
+
+    inside = "Inclusion fence: the UAVs stay inside it"
+    layers = {
+        "zones": [(shape, zone.name, "No-fly zone") for zone, shape in scene.zones],
+        "boundaries": [(shape, zone.name, inside) for zone, shape in scene.boundaries],
+        "setAside": [(s, a.zone.name, f"Set aside: {a.reason}") for a, s in scene.zones_set_aside],
+        "areas": [(shape, area.name or "Area", area_size(shape)) for area, shape in scene.areas],
+    }
+    shapes = [shape for layer in layers.values() for shape, *_ in layer]
+    tolerance_m = _LEAST_TOLERANCE_M
+    widest_m = float(np.max(scene.bounds_m[2:] - scene.bounds_m[:2])) / 500  # A pixel or two.
+    while tolerance_m < widest_m and (
+        shapely.get_num_coordinates(shapely.simplify(shapes, tolerance_m)).sum() > _MOST_CORNERS
+    ):
+        tolerance_m *= 4
+    return {
+        name: [_region(shape.simplify(tolerance_m), about) for shape, *about in layer]
+        for name, layer in layers.items()
+    }
+
+
+def _region(shape: shapely.Polygon, about: list[str]) -> dict[str, Any]:
     west, _, east, _ = shape.bounds
     return {
-        "name": name,
+        "about": about,
         "rings": [metres(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)],
         "at": metres(shape.point_on_surface().coords[0]),
+        "top": metres(max(shape.exterior.coords, key=lambda corner: corner[1])),
         "width": metres(east - west),
     }
 
@@ -138,17 +174,3 @@ def _earlier(scene: Scene) -> list[dict[str, Any]]:
         about = [f"Earlier station of {uav_name(uav_id)}", fate]
         found.append({"id": uav_id, "at": metres(at), "to": to, "about": about})
     return found
-
-
-def _hillshade(scene: Scene) -> dict[str, Any] | None:
-    if (terrain := scene.plan.scenario.terrain) is None:
-        return None
-    bounds_m = scene.surroundings_m(0.4)
-    darkness = shade(terrain, scene.frame, bounds_m)
-    rows, columns = darkness.shape
-    return {
-        "bounds": metres(bounds_m),
-        "columns": columns,
-        "rows": rows,
-        "shade": packed(darkness, np.uint8),
-    }

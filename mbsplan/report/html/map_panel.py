@@ -8,7 +8,7 @@ from typing import Any
 from mbsplan.planning.plan import Plan
 from mbsplan.report import formatting
 from mbsplan.report.html.markup import Content, Html, swatch, tag
-from mbsplan.report.styles import COLOURS, STYLES, Style
+from mbsplan.report.styles import COLOURS, SIGNAL_BANDS, STYLES, Style
 
 _INK, _ALARM, _BLUE = COLOURS["ink"], COLOURS["alarm"], STYLES[0].colour
 
@@ -24,13 +24,14 @@ LEFT_OUT_MARK = tag("path", d="M9 3l8 8m0-8l-8 8", stroke=_ALARM, stroke_width=2
 
 
 def map_panel(plan: Plan, data: dict[str, Any]) -> Html:
-    credit = tag("a", "OpenStreetMap", href="https://www.openstreetmap.org/copyright")
+    link = tag("a", "OpenStreetMap", href="https://www.openstreetmap.org/copyright")
+    street_credit = tag("div", "© ", link, " contributors", id="tile-credit", hidden=True)
     return tag(
         "section",
         tag("noscript", "The map needs JavaScript. All that follows it does not."),
         tag(
             "div.map",
-            map_frame(tag("div", "© ", credit, " contributors", id="tile-credit", hidden=True)),
+            map_frame(data, _profile(), street_credit),
             _slider(data["replays"]) if data["replays"] else None,
             legend(plan, data),
         ),
@@ -39,7 +40,14 @@ def map_panel(plan: Plan, data: dict[str, Any]) -> Html:
     )
 
 
-def map_frame(overlay: Content) -> Html:
+def _profile() -> Html:
+    close = tag("button", "×", id="profile-close", type="button", aria_label="Close the profile")
+    parts = tag("p", id="profile-title"), close, tag("div", id="profile-chart")
+    return tag("div", parts, id="profile", hidden=True)
+
+
+def map_frame(data: dict[str, Any], overlay: Content, street_credit: Content = None) -> Html:
+    credit = data["basemapCredit"] and tag("div", data["basemapCredit"], id="basemap-credit")
     buttons = (("+", "+", "Zoom in"), ("-", "−", "Zoom out"), ("0", "Fit", "Show the whole plan"))
     return tag(
         "div.map-frame",
@@ -59,6 +67,7 @@ def map_frame(overlay: Content) -> Html:
         ),
         tag("div.north", "N", title="North is up"),
         tag("div", id="scale"),
+        tag("div.credits", credit, street_credit),
         overlay,
         tag("div", id="tip", role="status", hidden=True),
     )
@@ -110,17 +119,19 @@ def legend(plan: Plan, data: dict[str, Any], *, is_live: bool = False) -> Html:
         fixed.append(tag("li", swatch(flying), "UAV in the air"))
         fixed.append(tag("li", swatch(waiting), "Terminal, waiting"))
     switches = (
-        tag(
-            f"li.layer-{name}",
+        (
             tag(
-                "label",
-                swatch(shapes),
-                tag("span", text),
-                tag("input", id=f"show-{name}", type="checkbox", checked=is_on),
+                f"li.layer-{name}",
+                tag(
+                    "label",
+                    swatch(shapes),
+                    tag("span", text),
+                    tag("input", id=f"show-{name}", type="checkbox", checked=is_on),
+                ),
             ),
+            name == "signal" and _signal_key(data),
         )
-        for name, text, is_on, shapes in _layers(plan, data, has_flights)
-        if not (is_live and name == "streets")
+        for name, text, is_on, shapes in _layers(plan, data, is_live)
     )
     return tag(
         "aside",
@@ -130,9 +141,20 @@ def legend(plan: Plan, data: dict[str, Any], *, is_live: bool = False) -> Html:
         tag(
             "p.hint.mouse", "Point at anything to name it. Drag to pan. Click, then scroll to zoom."
         ),
+        bool(data["ground"] and not is_live)
+        and tag("p.hint", "Choose a terminal or a UAV to see its ground profile."),
         tag("p.hint.touch", "Tap anything to name it. Pinch to zoom, then drag to pan."),
         id="layers",
     )
+
+
+def _signal_key(data: dict[str, Any]) -> Html:
+    """The colours are as pale as the map draws them."""
+    bands = [(f"{least_db}", colour) for least_db, colour in SIGNAL_BANDS]
+    bands[-1] = f"{bands[-1][0]} dB", bands[-1][1]
+    shadow = ("no link", COLOURS["shadow"]) if data["ground"] else ("", "#ffffff")
+    steps = (tag("span", text, style=f"border-color:{ink}a0") for text, ink in (shadow, *bands))
+    return tag("li.bands", steps)
 
 
 def _street_notes() -> Content:
@@ -150,7 +172,7 @@ def _street_notes() -> Content:
 
 
 def _layers(
-    plan: Plan, data: dict[str, Any], has_flights: bool
+    plan: Plan, data: dict[str, Any], is_live: bool
 ) -> Iterator[tuple[str, str, bool, Content]]:
     """The layers that this plan has: name, label, whether on at first, and swatch."""
 
@@ -160,8 +182,21 @@ def _layers(
     def patch(**look: object) -> Html:
         return tag("rect", x=3, y=1, width=20, height=12, rx=1, **look)
 
+    has_flights = is_live or bool(data["replays"])
     marks = [mark(style, 4 + 9 * k, 3.2) for k, style in enumerate(STYLES[:3])]
-    yield "terminals", "Terminals, by station", True, marks
+    sized = " and weight" if data["terminals"]["weights"] else ""
+    yield (
+        "terminals",
+        f"Terminals, by station{sized}",
+        not plan.scenario.terminals.in_area.all(),
+        marks,
+    )
+    if data["areas"]:
+        yield "areas", "Areas to cover", True, patch(fill="none", stroke=_INK, stroke_width=2)
+    rings = [
+        tag("circle", cx=13, cy=7, r=7 - 2.2 * k, fill=SIGNAL_BANDS[2 * k][1]) for k in range(3)
+    ]
+    yield "signal", "Link margin", bool(data["ground"]) and not is_live, rings
     disk = tag("circle", cx=13, cy=7, r=6.5, fill=_BLUE, fill_opacity=0.14, stroke=_BLUE)
     yield "disks", f"Cells, {formatting.length(plan.radius_m)} radius", True, disk
     yield "pads", "Launch site and pads", True, tag("path", d="M8 12V6l5-5 5 5v6z", fill=_INK)
@@ -177,8 +212,22 @@ def _layers(
     if data["zones"]:
         stripes = tag("path", d="M3 9l8-8M7 13L19 1M15 13l8-8", stroke=_ALARM, opacity=0.6)
         yield "zones", "No-fly zones", True, (patch(fill="none", stroke=_ALARM), stripes)
-    if data["hillshade"]:
-        yield "terrain", "Terrain", True, tag("path", d="M1 13L9 2l5 6 4-4 7 9z", fill="#bdb6a4")
+    if data["boundaries"]:
+        yield "boundaries", "Stay inside", True, patch(fill="none", stroke=_ALARM, stroke_width=1.8)
+    if data["setAside"]:
+        dotted = patch(fill="none", stroke=COLOURS["muted"], stroke_dasharray="2 3")
+        yield "set-aside", "Zones set aside", True, dotted
+    if data["basemap"]:
+        yield "basemap", "Your basemap", True, patch(fill="#cfdcc4", stroke=COLOURS["muted"])
+    if data["ground"]:
+        yield (
+            "terrain",
+            "Terrain",
+            not data["basemap"],
+            tag("path", d="M1 13L9 2l5 6 4-4 7 9z", fill="#bdb6a4"),
+        )
+    mesh = tag("path", d="M3 4h20M3 10h20M9 0v14M17 0v14", stroke=COLOURS["muted"], opacity=0.6)
+    yield "grid", "Coordinate grid", True, mesh
     if data["fences"]:
         yield "fence", "Geofence", False, line(COLOURS["muted"], 1.2, "8 3 2 3")
     if len(data["spiral"]) > 1:
@@ -187,4 +236,5 @@ def _layers(
     if len(plan.stations) > 1:
         yield "channels", "Channels", False, tag("text", "ch", x=6, y=11, font_size=12, fill=_INK)
     roads = tag("path", d="M3 9l20-4M11 1l3 12", stroke="#fff", stroke_width=2)
-    yield "streets", "Streets (needs a network)", False, (patch(fill="#cfdcc4"), roads)
+    if not is_live:
+        yield "streets", "Streets (needs a network)", False, (patch(fill="#cfdcc4"), roads)

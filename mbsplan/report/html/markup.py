@@ -69,6 +69,10 @@ def outcome(passed: bool, text: Content) -> Html:
     return tag(f"span.outcome.{'good' if passed else 'bad'}", sign, tag("span", text))
 
 
+def bar(share: float, kind: str = "") -> Html:
+    return tag(f"span.bar.{kind}", tag("span", style=f"width:{min(share, 1):.1%}"))
+
+
 def key(*entries: tuple[Content, str] | None) -> Html:
     """A chart's legend: for each entry, SVG shapes that fit 26 by 14 pixels, and their meaning."""
     return tag("ul.key", (tag("li", swatch(entry[0]), entry[1]) for entry in entries if entry))

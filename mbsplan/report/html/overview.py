@@ -11,25 +11,47 @@ from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Plan
 from mbsplan.report import formatting
 from mbsplan.report.html.markup import Html, outcome, tag
+from mbsplan.report.scene import Scene
 
 
 def title(plan: Plan) -> str:
-    total, served = len(plan.coverage.assignment), int((plan.coverage.assignment >= 0).sum())
+    """Who is served, by how many, and with relief for how long."""
+    terminals, is_served = plan.scenario.terminals, plan.coverage.assignment >= 0
+    total, served = len(is_served), int(is_served.sum())
     whom = counted(total, "terminal")
     if served < total:
         whom = f"{served:,} of {whom}"
     elif total > 1:
         whom = f"all {whom}"
-    return f"{counted(len(plan.uavs), 'UAV')} cover{'s' * (len(plan.uavs) == 1)} {whom}"
+    if terminals.areas:
+        whom = _with_areas(plan)
+    text = f"{counted(len(plan.uavs), 'UAV')} cover{'s' * (len(plan.uavs) == 1)} {whom}"
+    if plan.scenario.relief:
+        text += f" for {formatting.duration(plan.scenario.service_time_s)}"
+    return text
 
 
-def header(plan: Plan, verdict: Verdict | None, flight: Verdict | None, place: str) -> Html:
+def _with_areas(plan: Plan) -> str:
+    """An area's terminals are only the points of a grid, so their number means nothing."""
+    terminals, is_served = plan.scenario.terminals, plan.coverage.assignment >= 0
+    ground_m2 = np.concatenate([np.full(area.count, area.pitch_m**2) for area in terminals.areas])
+    whom, inside = counted(len(terminals.areas), "area"), is_served[terminals.in_area]
+    if not inside.all():
+        whom = f"{formatting.share(ground_m2[inside].sum(), ground_m2.sum())} of {whom}"
+    if len(others := is_served[~terminals.in_area]):
+        some = "" if others.all() else f"{others.sum():,} of "
+        whom += f" and {some}{counted(len(others), 'terminal')}"
+    return whom
+
+
+def header(scene: Scene, verdict: Verdict | None, flight: Verdict | None) -> Html:
+    plan, place = scene.plan, f"{scene.frame.lat:.4f}, {scene.frame.lon:.4f}"
     return tag(
         "header",
         tag("p.eyebrow", tag("b", "mbsplan"), f"Deployment plan near {place}"),
         tag("h1", title(plan)),
         tag("div.status", _statuses(plan, verdict, flight)),
-        tag("dl.figures", _figures(plan)),
+        tag("dl.figures", _figures(scene)),
     )
 
 
@@ -63,24 +85,29 @@ def _statuses(plan: Plan, verdict: Verdict | None, flight: Verdict | None) -> It
         yield tag("a.pill.note", f"{counted(len(notes), 'note')} to read", href="#notes")
 
 
-def _figures(plan: Plan) -> Iterator[Html]:
-    scenario, coverage = plan.scenario, plan.coverage
-    weights, served = scenario.terminals.weights, coverage.assignment >= 0
-    covered = f"{int(served.sum()):,} of {counted(len(served), 'terminal')}"
-    if not weights.any():
-        weights = np.ones(len(weights))
-    if (weights != 1).any():
-        covered = f"of the weight; {covered}"
-    count = counted(len(plan.uavs), "UAV")
+def _figures(scene: Scene) -> Iterator[Html]:
+    plan, scenario, weights = scene.plan, scene.scenario, scene.counted_weights
+    served = plan.coverage.assignment >= 0
+    part, whole = float(weights[served].sum()), float(weights.sum())
+    covered = f"{formatting.number(part)} of {counted(len(served), 'terminal')}"
+    if (weights != 1).any() or scenario.terminals.areas:
+        covered = f"a weight of {formatting.number(part)} of {formatting.number(whole)}"
     longest_s = max(uav.longest_flight_s for uav in plan.uavs)
+    model = plan.coverage.link.environment or "radius given"
+    if scenario.terrain:
+        model += ", in sight" if scenario.terrain_model == "sight" else ", diffraction"
     for name, value, detail in (
-        ("Fleet", count, _standing(plan)),
-        ("Coverage", formatting.share(weights[served].sum(), weights.sum()), covered),
-        ("Cell radius", formatting.length(plan.radius_m), f"from {scenario.altitude_m:g} m up"),
+        ("Served", formatting.share(part, whole), covered),
+        ("Fleet", counted(len(plan.uavs), "UAV"), _standing(plan)),
         (
-            "Service window",
+            "Cell radius",
+            formatting.length(plan.radius_m),
+            f"from {scenario.altitude_m:g} m up; {model}",
+        ),
+        (
+            "Service",
             formatting.duration(scenario.service_time_s),
-            f"from {formatting.launch_clock(plan.window_start_s)}",
+            f"starts {formatting.duration(plan.window_start_s)} after launch",
         ),
         (
             "Longest flight",
@@ -94,8 +121,12 @@ def _figures(plan: Plan) -> Iterator[Html]:
 def _standing(plan: Plan) -> str:
     coverage = plan.coverage
     text = "proven minimum" if coverage.optimal else f"lower bound {coverage.lower_bound:,}"
+    if plan.scenario.has_own_stations:
+        text = "at your own stations"
     if is_short(plan):
         text = "too few to cover all"
+    if plan.scenario.relief:
+        text = f"at {counted(len(plan.stations), 'station')}; pooled bound {plan.pooled_bound}"
     if relays := sum(station.role == "relay" for station in plan.stations):
         text = f"with {counted(relays, 'relay')}; {text}"
     return text
@@ -108,7 +139,13 @@ def is_short(plan: Plan) -> bool:
 def notes_of(plan: Plan) -> list[str]:
     """Every warning and assumption, once."""
     coverage = plan.coverage
-    sources = coverage.notes, plan.notes, coverage.link.warnings, plan.scenario.terminals.warnings
+    scenario = plan.scenario
+    read = (
+        scenario.warnings,
+        scenario.terminals.warnings,
+        scenario.terrain.notes if scenario.terrain else (),
+    )
+    sources = coverage.notes, plan.notes, coverage.link.warnings, *read
     return list(dict.fromkeys(note for source in sources for note in source))
 
 

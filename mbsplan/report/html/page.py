@@ -7,6 +7,7 @@ from collections.abc import Collection
 from mbsplan import __version__
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.report.html import details, overview, service_section
+from mbsplan.report.html.fleet_size import fleet_size
 from mbsplan.report.html.launch_sheet import launch_sheet, rota_data
 from mbsplan.report.html.map_data import map_data
 from mbsplan.report.html.map_panel import map_panel
@@ -39,9 +40,10 @@ def render_report(
         ("flight", "Flight"): real_flight(scene, flight),
         ("left-out", "Not covered"): service_section.left_out(scene),
         ("notes", "Notes"): overview.notes(plan),
+        ("zones", "Zones"): details.zones(plan),
         ("changes", "Changes"): service_section.changes(scene),
         ("stations", "Stations"): service_section.stations(scene),
-        ("fleet", "Fleet size"): service_section.fleet_size(plan),
+        ("fleet", "Fleet size"): fleet_size(plan),
         ("side-view", "Side view"): side_view(scene),
         ("timeline", "Rota" if relief else "Timeline"): rota_chart(plan, flight)
         if relief
@@ -53,7 +55,7 @@ def render_report(
     }
     links = (tag("a", name, href=f"#{anchor}") for (anchor, name), part in parts.items() if part)
     body = (
-        overview.header(plan, verdict, flight, f"{scene.frame.lat:.4f}, {scene.frame.lon:.4f}"),
+        overview.header(scene, verdict, flight),
         tag("nav", tag("div", links), aria_label="Sections"),
         tag("main", parts.values()),
         tag("footer", f"Written by mbsplan {__version__}. plan.json holds the whole plan."),
@@ -63,6 +65,6 @@ def render_report(
         body,
         data=data,
         styles=("page", "map", "charts", "sheet", "print"),
-        scripts=(*MAP_SCRIPTS, "replay", "crew", "main"),
+        scripts=(*MAP_SCRIPTS, "replay", "profile", "crew", "main"),
         may_fetch=f"img-src data: {data['tileServer']}",
     )

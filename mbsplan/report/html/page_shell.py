@@ -12,8 +12,8 @@ from typing import Any
 from mbsplan.report.html.markup import Content, Html, tag
 
 MAP_SCRIPTS = (
-    *("data", "globe", "view", "pen", "gestures", "tiles", "ground", "terminals", "fleet"),
-    *("moment", "labels", "hover", "map", "controls"),
+    *("data", "globe", "view", "pen", "gestures", "tiles", "rasters", "graticule", "ground"),
+    *("terminals", "fleet", "moment", "labels", "hover", "map", "controls"),
 )
 """All that draws the map, in the order in which they depend on each other."""
 

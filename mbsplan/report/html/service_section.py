@@ -1,4 +1,4 @@
-"""Who is served and by whom: those left out, the fleet's size, the stations and what changed."""
+"""Who is served and by whom: those left out, the stations and what changed."""
 
 from __future__ import annotations
 
@@ -8,20 +8,27 @@ import numpy as np
 
 from mbsplan.errors import counted
 from mbsplan.geo.frame import distance_m
-from mbsplan.planning.plan import Aircraft, Plan, Unserved, uav_name
+from mbsplan.planning.plan import Aircraft, Unserved, uav_name
 from mbsplan.report import formatting
-from mbsplan.report.html.chart import Axis, chart, curve, level, round_step
 from mbsplan.report.html.map_panel import LEFT_OUT_MARK, RELAY_MARK, mark
-from mbsplan.report.html.markup import Content, Html, section, swatch, table, tag
-from mbsplan.report.html.overview import is_short
+from mbsplan.report.html.markup import Content, Html, bar, section, swatch, table, tag
 from mbsplan.report.html.terminal_data import MOST_LISTED, listed
 from mbsplan.report.scene import Scene
 from mbsplan.report.styles import STYLES
 
 _MOST_PRINTED = 20
 """As in print.css."""
-_MOST_LABELLED = 10
-_TERRAIN_REASONS = ("hidden", "range")
+
+
+_REMEDIES = {
+    "fleet": "A larger --fleet serves more.",
+    "capacity": "Raise --capacity, or split them in the input.",
+    "battery": "Add a --home nearer to them, or raise --endurance.",
+    "steep": "Try a --home on their side of the slope, or a higher --ceiling.",
+    "no-terrain": "Add a --terrain file that covers them.",
+    "backhaul": "Add a --home nearer to them, or raise --backhaul-range.",
+    "hidden": "A higher --altitude sees more.",
+}
 
 
 def station_cell(scene: Scene, index: int) -> Html:
@@ -59,7 +66,8 @@ def _group(scene: Scene, group: Unserved) -> Iterator[Html]:
     if weighted:
         count += f", weight {formatting.number(terminals.weights[everyone].sum())}"
     yield tag("h3", swatch(LEFT_OUT_MARK), count)
-    yield tag("p", formatting.sentence(group.explanation))
+    remedy = _REMEDIES.get(group.reason)
+    yield tag("p", formatting.sentence(group.explanation), remedy and f" {remedy}")
     yield table(
         {
             "Terminal": [terminals.label(index) for index in named],
@@ -69,80 +77,13 @@ def _group(scene: Scene, group: Unserved) -> Iterator[Html]:
             else None,
         },
         numeric=["Weight"],
-        rows=[{"data_terminal": index} for index in named],
+        rows=[{"data_terminal": index if scene.is_drawn[index] else None} for index in named],
     )
     which = "heaviest" if weighted else "first"
     for medium, most in ("screen", MOST_LISTED), ("paper", _MOST_PRINTED):
         if most < len(everyone):
             rest = f"These are the {which} {most}; assignment.csv has them all."
             yield tag(f"p.hint.on-{medium}", rest)
-
-
-def _bar(share: float, kind: str = "") -> Html:
-    return tag(f"span.bar.{kind}", tag("span", style=f"width:{min(share, 1):.1%}"))
-
-
-def fleet_size(plan: Plan) -> Html:
-    coverage, count = plan.coverage, len(plan.uavs)
-    if is_short(plan):
-        lead = f"The fleet is limited to {plan.scenario.max_uavs}. "
-        if coverage.optimal:
-            lead += "It is proven that no other placement of that many covers more."
-        else:
-            lead += "This is the best placement found; a better one is not ruled out."
-    elif coverage.optimal:
-        lead = "It is proven that fewer UAVs cannot cover these terminals."
-    else:
-        lead = f"No plan can do with fewer than {coverage.lower_bound:,}. "
-        lead += "A smaller plan than this one is not ruled out."
-    if lost := sum(len(g.terminals) for g in coverage.unserved if g.reason in _TERRAIN_REASONS):
-        lead += (
-            " All of this is reckoned for flat ground; "
-            f"the terrain then cuts off {counted(lost, 'terminal')}."
-        )
-    bars = {
-        "Lower bound to cover all" if is_short(plan) else "Lower bound": coverage.lower_bound,
-        "This plan": count,
-    }
-    if coverage.spiral and plan.scenario.method != "spiral":
-        bars["The spiral alone"] = len(coverage.spiral)
-    rows = (
-        (
-            tag("dt", name),
-            tag(
-                "dd",
-                _bar(value / max(bars.values()), "" if name == "This plan" else "pale"),
-                tag("b", f"{value:,}"),
-            ),
-        )
-        for name, value in bars.items()
-    )
-    standing = tag("div", tag("h2", "Fleet size"), tag("p.lead", lead), tag("dl.bars", rows))
-    return tag("section", standing, tag("div", _coverage_curve(plan)), id="fleet")
-
-
-def _coverage_curve(plan: Plan) -> Iterator[Html]:
-    weights = plan.scenario.terminals.weights
-    covered, whole, used = plan.coverage.coverage_curve, float(weights.sum()), len(plan.uavs)
-    if len(covered) < 2 or not whole:
-        return
-    counts, percents = range(1, len(covered) + 1), 100 * np.array(covered) / whole
-    step = 1 if len(covered) <= _MOST_LABELLED else round_step(len(covered))
-    x = Axis("UAVs", 0.5, len(covered) + 0.5, step)
-    what = "Weight" if (weights != 1).any() else "Terminals"
-    y = Axis(f"{what} covered", 0, 112, 25, "{:.0f}%".format)
-    shapes = [level("limit", y, 100), curve("polyline.growth", x, y, counts, percents)]
-    for count, weight, percent in zip(counts, covered, percents, strict=True):
-        share, at = formatting.share(weight, whole), (x.across(count), y.down(percent))
-        name = tag("title", f"{counted(count, 'UAV')}: {formatting.number(weight)} ({share})")
-        kind = "chosen" if count == used else ""
-        shapes.append(tag(f"circle.dot.{kind}", name, cx=at[0], cy=at[1], r=5.5 if kind else 3))
-        if kind or len(covered) <= _MOST_LABELLED:
-            shapes.append(tag(f"text.value.{kind}", share, x=at[0], y=at[1], dy=-10))
-    yield tag("h3", "Coverage with each further UAV")
-    yield chart(x, y, 200, "Coverage against the number of UAVs", shapes)
-    where = ", on flat ground" if plan.scenario.terrain else ""
-    yield tag("p.hint", f"The large dot is this plan{where}.")
 
 
 def stations(scene: Scene) -> Html:
@@ -163,10 +104,7 @@ def stations(scene: Scene) -> Html:
     loads = [formatting.number(station.weight) for station in every]
     room = f"min-width:{max(map(len, loads))}ch"
     columns["Weight" if weighted else "Terminals"] = of_cells(
-        [
-            (_bar(s.weight / full), tag("b", x, style=room))
-            for s, x in zip(every, loads, strict=True)
-        ]
+        [(bar(s.weight / full), tag("b", x, style=room)) for s, x in zip(every, loads, strict=True)]
     )
     columns |= {
         "Channel": of_cells([s.channel for s in every]),

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
+from mbsplan.planning.stations.radio_links import LinkTest
 from mbsplan.report.html.packing import packed
 from mbsplan.report.scene import CoverageScene
+from mbsplan.report.signal_map import hover_rows
 
 MOST_MARKS = 100_000
 """About one for every five pixels of the map. More would only make the page large and slow."""
@@ -16,6 +18,10 @@ MOST_MARKS = 100_000
 MOST_LISTED = 200
 """Of the terminals that go without for one reason. These are never merged."""
 
+_MOST_MARGINS = 20_000
+"""Up to this many terminals, the page gives the margin of each link."""
+
+_NOWHERE_CM = 2e9
 _NAME_LETTERS = 80
 _ALL_NAME_BYTES = 2_500_000
 """As JSON writes them. Longer names are shortened to fit."""
@@ -42,6 +48,7 @@ def terminal_data(scene: CoverageScene) -> dict[str, Any]:
         first, mark = _merge(scene.terminals_m, station, alone)
     counts = np.bincount(mark)
     x, y = (np.round(100 * np.bincount(mark, axis) / counts) for axis in scene.terminals_m.T)
+    x[~scene.is_drawn[first]] = _NOWHERE_CM
     weights = np.bincount(mark, terminals.weights)
     names = [terminals.names[i] for i in first.tolist()]
     return {
@@ -49,12 +56,23 @@ def terminal_data(scene: CoverageScene) -> dict[str, Any]:
         "y": packed(y, "<i4"),
         "station": packed(station[first], "<i4"),
         "weights": packed(weights, "<f8") if (terminals.weights != 1).any() else None,
+        "margins": packed(_margins_db(scene), "<f4") if len(terminals) <= _MOST_MARGINS else None,
         "counts": packed(counts, "<i4") if is_merged else None,
         "first": packed(first, "<i4") if is_merged else None,
         "names": _shortened(names) if any(names) else None,
         "rows": None if terminals.rows is None else packed(terminals.rows[first], "<i4"),
         "rowKind": terminals.row_kind,
     }
+
+
+def _margins_db(scene: CoverageScene) -> Floats:
+    """NaN for the terminals that go without."""
+    test, assignment = LinkTest(scene.scenario, scene.coverage.link), scene.coverage.assignment
+    margins_db = np.full(len(assignment), np.nan)
+    for station in np.unique(assignment[assignment >= 0]):
+        served = np.flatnonzero(assignment == station)
+        margins_db[served] = test.measure(hover_rows(scene, station), served).spare_db
+    return margins_db
 
 
 def _merge(points_m: Floats, station: Ints, alone: list[int]) -> tuple[Ints, Ints]:

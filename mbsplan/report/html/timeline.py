@@ -44,8 +44,8 @@ def timeline(plan: Plan, verdict: Verdict | None) -> Html:
         charts.append(chart(x, None, height, "Each UAV's flight in time", [window, rows]))
 
     lead = (
-        f"All are on station from {formatting.launch_clock(start_s)} to "
-        f"{formatting.launch_clock(end_s)} in any wind "
+        f"All are on station for {formatting.duration(scenario.service_time_s)} from "
+        f"{formatting.launch_clock(start_s)} in any wind "
         f"up to {scenario.wind_m_s:g} m/s, and down by {formatting.launch_clock(landed_s)}. "
         "The endurance "
         f"would allow a window of {formatting.duration(int(plan.longest_window_s))}."

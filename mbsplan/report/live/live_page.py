@@ -50,7 +50,7 @@ def render_live_page(scene: Scene, page_id: str) -> str:
     )
     return whole_page(
         "Live map",
-        (tag("noscript", "The live map needs JavaScript."), top, map_frame(layers), side),
+        (tag("noscript", "The live map needs JavaScript."), top, map_frame(data, layers), side),
         data=data,
         styles=("page", "map", "live"),
         scripts=(*MAP_SCRIPTS, "live_panel", "live"),

@@ -16,6 +16,7 @@ function wireSelection(map) {
   const choose = (id) => {
     const index = map.plan.uavs.findIndex((uav) => String(uav.id) === id);
     select(map, index < 0 ? null : index);
+    map.onChoice({ uav: index });
   };
   for (const picker of document.querySelectorAll("select.uav-picker")) {
     picker.addEventListener("change", () => choose(picker.value));
@@ -33,8 +34,11 @@ function wireMap(map) {
     return found;
   };
   const tap = (pixel) => {
-    const index = (point(pixel) || {}).uav ?? null;
-    select(map, index === map.selected ? null : index);
+    const found = point(pixel) || {};
+    // A second click on a UAV lets it go, but one on another of its terminals does not.
+    const isRelease = found.uav === map.selected && found.terminal === undefined;
+    select(map, isRelease ? null : (found.uav ?? null));
+    map.onChoice(isRelease ? null : found);
   };
   const handlers = { moved: () => map.changed(), hover: point, tap };
   for (const follow of [followPointers, followWheel, followKeys]) follow(map.canvas, map.view, handlers);

@@ -8,7 +8,7 @@ function unpack(text, Type) {
 }
 
 function unpackMetres(text) {
-  return Float64Array.from(unpack(text, Int32Array), (centimetres) => centimetres / 100);
+  return Float64Array.from(unpack(text, Int32Array)).map((centimetres) => centimetres / 100);
 }
 
 function readPlan() {
@@ -26,7 +26,10 @@ function readPlan() {
   terminals.count = terminals.x.length;
   terminals.total = terminals.counts?.reduce((sum, count) => sum + count) ?? terminals.count;
   terminals.wholeWeight = terminals.weights && `a weight of ${grouped(terminals.weights.reduce((sum, weight) => sum + weight))}`;
-  terminals.leftOut = [...terminals.station.keys()].filter((i) => terminals.station[i] < 0);
+  terminals.usualWeight = terminals.weights && (terminals.weights.reduce((sum, weight) => sum + weight) / terminals.count || 1);
+  terminals.margins &&= unpack(terminals.margins, Float32Array);
+  plan.ground &&= readGround(plan.ground);
+  plan.signal = readSignal(plan.signal);
   for (const station of plan.stations) {
     station.style = station.relay ? { corners: [], colour: plan.colours.ink } : plan.styles[station.style];
   }
@@ -40,6 +43,10 @@ function terminalLabel({ names, rows, rowKind, counts, first }, i) {
   if (counts?.[i] > 1) return `${counted(counts[i], "terminal")} about here`;
   const place = rows ? `${rowKind} ${rows[i]}` : `terminal ${(first?.[i] ?? i) + 1}`;
   return names?.[i].trim() ? `${names[i]} (${place})` : place[0].toUpperCase() + place.slice(1);
+}
+
+function marginText({ margins }, i) {
+  return Number.isFinite(margins?.[i]) ? `Its link has ${margins[i].toFixed(1)} dB to spare` : null;
 }
 
 const byId = (id) => document.getElementById(id);

@@ -17,7 +17,7 @@ function drawDisks(map) {
     const centre = view.toScreen((holder || station).at);
     const { colour } = station.style;
     const alpha = map.emphasis(index);
-    if (!idle) pen.circle(...centre, radius, { fill: colour, alpha: 0.09 * alpha });
+    if (!idle && !map.shows("signal")) pen.circle(...centre, radius, { fill: colour, alpha: 0.09 * alpha });
     const width = map.selectedStation === index ? 2 : 1;
     pen.circle(...centre, radius, { stroke: colour, width, alpha: 0.65 * alpha, dash: idle ? [3, 4] : [] });
   });
@@ -29,7 +29,7 @@ function drawCorridors(map) {
   const busy = isBusy(plan);
   const look = map.shows("tracks")
     ? { width: busy ? 2.5 : 4.5, alpha: busy ? 0.13 : 0.18 }
-    : { width: 1, alpha: busy ? 0.38 : 0.6 };
+    : { width: 1, alpha: plan.uavs.length > 80 ? 0.25 : busy ? 0.38 : 0.6 };
   const alpha = look.alpha * (map.selected === null ? 1 : 0.5);
   pen.lines(plan.uavs.map((uav) => uav.path), { ...look, alpha, stroke: plan.colours.route });
   const chosen = plan.uavs[map.selected];
@@ -78,47 +78,56 @@ function drawPads(map) {
   pen.marks(sites, HOUSE, 6.5, { fill: ink, stroke: "#fff", width: 1.5 });
 }
 
-// Stations carry their numbers while there is room for them.
-function badgeRadius({ view, plan }) {
-  const radius = plan.uavs.length > 99 ? 11 : isBusy(plan) ? 8.5 : 10;
-  const roomy = !isBusy(plan) || plan.stationSpacing * view.scale > 2.3 * radius;
-  return roomy ? radius : 2.5;
+function badgeRadius({ plan }) {
+  return plan.uavs.length > 99 ? 10.5 : isBusy(plan) ? 8.5 : 10;
 }
 
-// Badges that would hide one another, as over a crowd, step aside on a short leader.
-function placeBadges(map) {
-  const radius = badgeRadius(map);
+// Tells, in turn, whether each place has room for a badge beside those that were given theirs.
+function roomFinder(spacing) {
   const taken = [];
-  const isFree = ([x, y]) => taken.every(([u, v]) => Math.hypot(x - u, y - v) > 1.9 * radius);
-  return map.plan.stations.map((station) => {
-    const [left, top] = map.view.toScreen(station.at);
-    if (radius < 5 || !map.view.shows(left, top, radius)) return [left, top];
-    let place = [left, top];
-    for (let step = 0; step < 40 && !isFree(place); step++) {
-      const reach = 2.1 * radius * (1 + Math.floor(step / 8) * 0.6);
-      place = [left + reach * Math.cos(step * 0.8), top + reach * Math.sin(step * 0.8)];
+  return ([x, y]) => taken.every(([u, v]) => Math.hypot(x - u, y - v) > spacing) && taken.push([x, y]) > 0;
+}
+
+// Each station's { place, hasNumber }. In a small fleet, badges that would hide one another step
+// aside on a short leader. In a large one the busiest stations get theirs and the rest are dots,
+// until zooming in makes room.
+function placeBadges(map) {
+  const { view, plan, selectedStation } = map;
+  const radius = badgeRadius(map);
+  const isThinned = plan.stations.length > 25;
+  const claim = roomFinder((isThinned ? 3.2 : 1.9) * radius);
+  const badges = plan.stations.map(({ at }) => ({ place: view.toScreen(at), hasNumber: false }));
+  const rank = (index) => (index === selectedStation ? Number.MAX_VALUE : plan.stations[index].weight);
+  for (const index of [...badges.keys()].sort((a, b) => (isThinned ? rank(b) - rank(a) : 0))) {
+    const badge = badges[index];
+    const [left, top] = badge.place;
+    if (!view.shows(left, top, radius)) continue;
+    badge.hasNumber = claim(badge.place);
+    // Stations over one crowd stay together at any zoom, so these step aside in the end too.
+    const mayStepAside = !isThinned || plan.radius * view.scale > 150;
+    for (let step = 0; mayStepAside && step < 40 && !badge.hasNumber; step++) {
+      const reach = (isThinned ? 3.4 : 2.1) * radius * (1 + Math.floor(step / 8) * 0.6);
+      const place = [left + reach * Math.cos(step * 0.8), top + reach * Math.sin(step * 0.8)];
+      if (claim(place)) Object.assign(badge, { place, hasNumber: true });
     }
-    taken.push(place);
-    return place;
-  });
+  }
+  return badges;
 }
 
 function drawStations(map) {
-  const { pen, view, plan } = map;
-  const leaders = plan.stations.map(({ at }, index) => [at, view.toGround(...map.badges[index])]);
-  pen.lines(leaders, { stroke: plan.colours.ink });
-  plan.stations.forEach((station, index) => {
-    const place = map.badges[index];
-    // In a large fleet's replay, a UAV in the air carries the number, and its station only a ring.
-    const isSmall = isBusy(plan) && map.moment?.holders[index].length;
-    const radius = isSmall ? 2.5 : badgeRadius(map);
-    if (!view.shows(...place, 2 * radius)) return;
+  const { pen, view, plan, badges } = map;
+  pen.lines(plan.stations.map(({ at }, index) => [at, view.toGround(...badges[index].place)]), { stroke: plan.colours.ink });
+  // In a large fleet's replay, a UAV on station carries the number, and its station only a dot.
+  const hasNumber = (index) => badges[index].hasNumber && !(isBusy(plan) && map.moment?.holders[index].length);
+  for (const index of [...badges.keys()].sort((a, b) => hasNumber(a) - hasNumber(b))) {
+    const [station, { place }] = [plan.stations[index], badges[index]];
+    const radius = hasNumber(index) ? badgeRadius(map) : 3.2;
     const { colour } = station.style;
     const isChosen = map.selectedStation === index;
-    const look = { fill: isChosen || (radius < 5 && !isSmall) ? colour : "#fff", stroke: colour, width: 1.8 };
+    const look = { fill: isChosen ? colour : "#fff", stroke: colour, width: 1.8 };
     if (station.relay) pen.marks([place], DIAMOND, radius, look);
     else pen.circle(...place, radius, look);
-    const text = { colour: isChosen ? "#fff" : plan.colours.ink, size: radius < 10 ? 10 : 11, halo: false };
-    if (radius > 5) pen.text(station.id, ...place, text);
-  });
+    const text = { colour: isChosen ? "#fff" : plan.colours.ink, size: isBusy(plan) ? 10 : 11, halo: false };
+    if (hasNumber(index)) pen.text(station.id, ...place, text);
+  }
 }

@@ -1,19 +1,4 @@
-// What lies under the plan: shaded terrain, no-fly zones and the geofence.
-
-function hillshadeImage({ columns, rows, shade }) {
-  const canvas = scratchCanvas(columns, rows);
-  const image = new ImageData(columns, rows);
-  unpack(shade, Uint8Array).forEach((darkness, k) => image.data.set([84, 74, 52, darkness], 4 * k));
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
-}
-
-function drawTerrain({ pen, view, plan: { hillshade } }) {
-  hillshade.image ??= hillshadeImage(hillshade);
-  const [west, south, east, north] = hillshade.bounds;
-  const size = [(east - west) * view.scale, (north - south) * view.scale];
-  pen.context.drawImage(hillshade.image, view.left(west), view.top(north), ...size);
-}
+// The outlines on the map: areas to cover, no-fly zones and fences.
 
 function hatching(context, colour) {
   const tile = scratchCanvas(16, 16);
@@ -33,6 +18,28 @@ function drawZones({ pen, plan }) {
   const { alarm } = plan.colours;
   const look = { fill: hatching(pen.context, alarm), stroke: alarm, width: 1.4, rule: "evenodd" };
   for (const zone of plan.zones) pen.lines(zone.rings, look, true);
+}
+
+// The pale band lies outside, where no UAV may go.
+function drawBoundaries({ pen, view, plan }) {
+  const { context } = pen;
+  for (const { rings } of plan.boundaries) {
+    context.save();
+    pen.lines(rings, {}, true);
+    context.rect(0, 0, view.width, view.height);
+    context.clip("evenodd");
+    pen.lines(rings, { stroke: plan.colours.alarm, width: 16, alpha: 0.15 }, true);
+    context.restore();
+    pen.lines(rings, { stroke: plan.colours.alarm, width: 1.8 }, true);
+  }
+}
+
+function drawSetAside({ pen, plan }) {
+  for (const { rings } of plan.setAside) pen.lines(rings, { stroke: plan.colours.muted, width: 1.3, dash: [2, 4] }, true);
+}
+
+function drawAreas({ pen, plan }) {
+  for (const { rings } of plan.areas) pen.lines(rings, { stroke: plan.colours.ink, width: 2 }, true);
 }
 
 function drawFence({ pen, plan }) {

@@ -1,4 +1,4 @@
-// What is under the pointer, in words. A find is { lines, uav }: the first line is its name.
+// What is under the pointer, in words. A find is { lines, uav, terminal }: the first line is its name.
 
 const REACH_PIXELS = 11;
 
@@ -51,7 +51,11 @@ class Finder {
       (shows("spiral") && this.spiral()) ||
       (shows("backhaul") && this.line(this.plan.stations, ({ at, uplink }) => (uplink ? [at, uplink] : []), "aboutHop")) ||
       (shows("corridors") && this.line(this.plan.uavs, ({ path }) => path, "aboutCorridor")) ||
-      (shows("zones") && this.zone())
+      (shows("zones") && this.region(this.plan.zones)) ||
+      (shows("boundaries") && this.outline(this.plan.boundaries)) ||
+      (shows("set-aside") && this.outline(this.plan.setAside)) ||
+      (shows("areas") && this.outline(this.plan.areas)) ||
+      (shows("signal") && this.signal())
     );
   }
 
@@ -77,7 +81,7 @@ class Finder {
   }
 
   station() {
-    const badges = this.map.badges.map((place) => this.map.view.toGround(...place));
+    const badges = this.map.badges.map(({ place }) => this.map.view.toGround(...place));
     return this.about(this.plan.stations, this.nearest(badges), "about");
   }
 
@@ -104,10 +108,11 @@ class Finder {
       server
         ? `Served by ${server.name}, ${grouped(Math.round(Math.hypot(x[i] - server.at[0], y[i] - server.at[1])))} m away`
         : `Not covered: ${this.plan.reasons[-1 - station[i]]}`,
-      ...(weights ? [`Weight ${grouped(weights[i])}`] : []),
-      this.map.globe.toDegrees(x[i], y[i]).map((degrees) => degrees.toFixed(6)).join(", "),
+      marginText(this.plan.terminals, i),
+      weights && `Weight ${grouped(weights[i])}`,
+      this.position(x[i], y[i]),
     ];
-    return { uav: server && station[i], lines };
+    return { uav: server && station[i], terminal: i, lines: lines.filter(Boolean) };
   }
 
   earlier() {
@@ -125,9 +130,29 @@ class Finder {
     return this.about(among, nearestOf(among.length, gapOf, this.reach / 2), topic);
   }
 
-  zone() {
-    const zone = this.plan.zones.find(({ rings }) => isInside(rings, this.point));
-    return zone && { lines: [zone.name, "No-fly zone"] };
+  region(among) {
+    const found = among.find(({ rings }) => isInside(rings, this.point));
+    return found && { lines: found.about };
+  }
+
+  outline(among) {
+    const isNear = (ring) => gapToLine([...ring, ring[0]], this.point) < this.reach / 2;
+    const found = among.find(({ rings }) => rings.some(isNear));
+    return found && { lines: found.about };
+  }
+
+  signal() {
+    const { signal, ground } = this.plan;
+    const [margin, height] = [signal.nearest(this.point), ground?.at(this.point)];
+    if (Number.isNaN(margin)) return null;
+    const short = margin < signal.floor ? "No signal" : `No service: about ${Math.ceil(-margin)} dB short`;
+    const heights = Number.isFinite(height) ? [`Ground ${grouped(Math.round(height))} m above sea level`] : [];
+    return { lines: [margin < 0 ? short : `About ${Math.round(margin)} dB to spare`, ...heights, this.position(...this.point)] };
+  }
+
+  position(x, y) {
+    if (this.plan.isPlainMetres) return `x ${x.toFixed(1)} m, y ${y.toFixed(1)} m`;
+    return this.map.globe.toDegrees(x, y).map((degrees) => degrees.toFixed(6)).join(", ");
   }
 }
 

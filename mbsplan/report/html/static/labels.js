@@ -4,9 +4,8 @@ class Labels {
   constructor(map) {
     this.map = map;
     const radius = badgeRadius(map);
-    this.boxes = map.badges
-      .filter((place) => radius > 5 && map.view.shows(...place))
-      .map(([left, top]) => [left, top, radius, radius]);
+    this.boxes = map.badges.filter(({ hasNumber }) => hasNumber).map(({ place }) => [...place, radius, radius]);
+    this.boxes.push([28, 60, 24, 56], [map.view.width - 18, 24, 14, 22]); // The zoom buttons and the north arrow.
   }
 
   isFree([x, y, halfWidth, halfHeight]) {
@@ -15,13 +14,14 @@ class Labels {
     return this.boxes.every(([u, v, w, h]) => Math.abs(x - u) >= halfWidth + w || Math.abs(y - v) >= halfHeight + h);
   }
 
-  add(words, [left, top], gap, colour, size = 11) {
+  add(words, [left, top], gap, colour, size = 11, isCentred = !gap) {
     const { pen, view } = this.map;
     if (!view.shows(left, top)) return;
     const letters = [...words];
     const text = letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : words;
     const [w, h] = [pen.widthOf(text, size) / 2 + 1, size / 2 + 1];
-    const sides = gap ? [[0, gap + h], [gap + w, 0], [0, -gap - h], [-gap - w, 0]] : [[0, 0]];
+    const around = gap ? [[0, gap + h], [gap + w, 0], [0, -gap - h], [-gap - w, 0]] : [];
+    const sides = isCentred ? [[0, 0], ...around] : around;
     const box = sides.map(([x, y]) => [left + x, top + y, w, h]).find((side) => this.isFree(side));
     if (!box) return;
     this.boxes.push(box);
@@ -31,7 +31,7 @@ class Labels {
 
 function drawLabels(map) {
   const { view, plan } = map;
-  const { ink, alarm, spiral } = plan.colours;
+  const { ink, muted, alarm, spiral } = plan.colours;
   const labels = new Labels(map);
   const gap = badgeRadius(map) + 2;
   for (const flight of map.moment?.flights ?? []) {
@@ -42,19 +42,21 @@ function drawLabels(map) {
       labels.add(site.name, view.toScreen(site.at), clamp(site.reach * view.scale, 0, 400) + 11, ink, 12);
     }
   }
-  if (map.shows("zones")) {
-    for (const zone of plan.zones) {
-      if (zone.width * view.scale > 30) labels.add(zone.name, view.toScreen(zone.at), 0, alarm);
+  const regions = [["zones", plan.zones, alarm], ["areas", plan.areas, ink], ["set-aside", plan.setAside, muted]];
+  for (const [layer, among, colour] of regions) {
+    for (const { about, at, width } of map.shows(layer) ? among : []) {
+      if (width * view.scale > 30) labels.add(about[0], view.toScreen(at), 14, colour, 11, true);
     }
   }
-  if (map.shows("channels") && gap > 7) {
-    plan.stations.forEach(({ channel }, k) => channel && labels.add(`ch ${channel}`, map.badges[k], gap, ink));
+  for (const { about, top } of map.shows("boundaries") ? plan.boundaries : []) labels.add(about[0], view.toScreen(top), 4, alarm);
+  const numbered = plan.stations.map((station, k) => ({ ...station, ...map.badges[k] })).filter(({ hasNumber }) => hasNumber);
+  if (map.shows("channels")) {
+    for (const { channel, place } of numbered) if (channel) labels.add(`ch ${channel}`, place, gap, ink);
   }
   if (map.shows("changes")) {
-    plan.stations.forEach(({ change }, k) => change && labels.add(change, map.badges[k], gap, ink));
+    for (const { change, place } of numbered) if (change) labels.add(change, place, gap, ink);
     for (const { id, at, to } of plan.earlier) if (!to) labels.add(`was ${id}`, view.toScreen(at), 9, ink);
   }
-  if (map.shows("spiral") && gap > 7) {
-    plan.spiral.forEach((point, k) => labels.add(`S${k + 1}`, view.toScreen(point), gap, spiral));
-  }
+  if (map.shows("spiral")) plan.spiral.forEach((point, k) => labels.add(`S${k + 1}`, view.toScreen(point), gap, spiral));
+  if (map.shows("grid")) labelGrid(map, labels);
 }

@@ -13,7 +13,9 @@ function wireLeftOut(map) {
     byId("map").scrollIntoView();
     map.draw();
     const pixel = map.view.toScreen([x, y]);
-    showTip(map.view, new Finder(map, pixel).aboutTerminal(mark), pixel);
+    const found = new Finder(map, pixel).aboutTerminal(mark);
+    showTip(map.view, found, pixel);
+    map.onChoice(found);
   });
 }
 
@@ -41,7 +43,7 @@ function wirePrinting(map) {
 
 function start() {
   const map = startMap();
-  for (const wire of [wireStreets, wireLeftOut, wireCrewSheets, wireRota, wirePrinting]) wire(map);
+  for (const wire of [wireStreets, wireProfile, wireLeftOut, wireCrewSheets, wireRota, wirePrinting]) wire(map);
   if (map.plan.replays.length) wireReplay(map);
 }
 

@@ -3,20 +3,28 @@
 // Bottom first. A layer with a name is drawn while its switch is on.
 const LAYERS = [
   ["streets", drawStreets],
+  ["basemap", drawBasemap],
+  ["signal", drawSignal],
   ["terrain", drawTerrain],
+  ["grid", drawGrid],
+  [null, drawCrowdLeftOut],
   ["disks", drawDisks],
+  ["set-aside", drawSetAside],
   ["zones", drawZones],
+  ["boundaries", drawBoundaries],
   ["fence", drawFence],
   ["terminals", drawTerminals],
+  ["areas", drawAreas],
   ["corridors", drawCorridors],
   ["tracks", drawTracks],
   ["spiral", drawSpiral],
   ["backhaul", drawBackhaul],
   ["changes", drawChanges],
   ["pads", drawPads],
+  [null, ({ pen, plan, profileLine }) => profileLine && pen.lines([profileLine], { stroke: plan.colours.ink, width: 2 })],
+  [null, drawLeftOut],
   [null, drawStations],
   [null, (map) => map.moment && drawAircraft(map)],
-  [null, drawLeftOut],
   [null, drawLabels],
 ];
 
@@ -28,6 +36,7 @@ class PlanMap {
     this.globe = new Globe(plan.origin);
     this.tiles = new Tiles(this);
     this.moment = null; // The fleet at one time, in a replay or live.
+    this.onChoice = () => {}; // Told what was clicked, as the Finder gives it.
   }
 
   shows(layer) {
@@ -72,7 +81,7 @@ class PlanMap {
     pen.paint((path) => path.rect(0, 0, view.width, view.height), { fill: this.plan.colours.ground });
     this.badges = placeBadges(this);
     for (const [name, draw] of LAYERS) if (name === null || this.shows(name)) draw(this);
-    const metres = view.roundMetres(Math.min(130, view.width / 3));
+    const metres = roundBelow(Math.min(130, view.width / 3) / view.scale);
     byId("scale").textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
     byId("scale").style.width = `${(100 * metres * view.scale) / view.width}%`;
     // Until the map is zoomed, one finger still scrolls the page past it.

@@ -56,21 +56,29 @@ function drawTracks(map) {
   });
 }
 
-// A filled disk, with four rotors round it unless the fleet is too large for them.
+// A filled disk, with four rotors round it unless the fleet is too large for them. In a large
+// fleet, one that would hide another's number is a dot. Those in trouble are never that.
 function drawAircraft(map) {
-  const { pen, view, plan } = map;
+  const { pen, view, plan, moment: { flights } } = map;
   const badge = badgeRadius(map);
-  map.moment.flights.forEach((flight, index) => {
-    if (!flight || !(flight.airborne || flight.lost)) return;
-    const uav = plan.uavs[index];
-    const station = view.toScreen(plan.stations[uav.station].at);
-    const aside = (k) => (flight.serving ? map.badges[uav.station][k] - station[k] : 0);
-    const [left, top] = view.toScreen(flight.at).map((pixel, k) => pixel + aside(k));
+  const claim = roomFinder(1.8 * badge);
+  const matters = (index) => Boolean(flights[index].note) || index === map.selected;
+  const shown = [...flights.keys()]
+    .filter((index) => flights[index]?.airborne || flights[index]?.lost)
+    .sort((a, b) => matters(b) - matters(a))
+    .map((index) => {
+      const [flight, uav] = [flights[index], plan.uavs[index]];
+      const station = view.toScreen(plan.stations[uav.station].at);
+      const aside = (k) => (flight.serving ? map.badges[uav.station].place[k] - station[k] : 0);
+      const place = view.toScreen(flight.at).map((pixel, k) => pixel + aside(k));
+      return { flight, uav, place, hasNumber: claim(place) || matters(index) || !isBusy(plan) };
+    });
+  for (const { flight, uav, place: [left, top], hasNumber } of shown.reverse().sort((a, b) => a.hasNumber - b.hasNumber)) {
     const colour = flight.note ? plan.colours.alarm : plan.colours.ink;
     for (const [x, y] of isBusy(plan) ? [] : SQUARE) {
       pen.circle(left + 0.85 * badge * x, top + 0.85 * badge * y, 0.36 * badge, { fill: "#fff", stroke: colour, width: 1.3 });
     }
-    pen.circle(left, top, badge, { fill: flight.note ? colour : uav.style.colour, stroke: colour });
-    if (badge > 5) pen.text(uav.id, left, top, { colour: "#fff", size: badge < 10 ? 10 : 11, halo: false });
-  });
+    pen.circle(left, top, hasNumber ? badge : 4, { fill: flight.note ? colour : uav.style.colour, stroke: colour });
+    if (hasNumber) pen.text(uav.id, left, top, { colour: "#fff", size: isBusy(plan) ? 10 : 11, halo: false });
+  }
 }

@@ -39,11 +39,11 @@ class Pen {
     this.paint((path) => path.arc(left, top, radius, 0, 2 * Math.PI), look);
   }
 
-  // One outline, given for a radius of 1 with y up, at many places.
+  // One outline, given for a radius of 1 with y up, at many places. A third number enlarges a mark.
   marks(places, corners, size, look) {
     this.paint((path) => {
-      for (const [left, top] of places) {
-        corners.forEach(([x, y], k) => path[k ? "lineTo" : "moveTo"](left + x * size, top - y * size));
+      for (const [left, top, growth = 1] of places) {
+        corners.forEach(([x, y], k) => path[k ? "lineTo" : "moveTo"](left + x * size * growth, top - y * size * growth));
         path.closePath();
       }
     }, look);
@@ -78,4 +78,10 @@ class Pen {
 
 function scratchCanvas(width, height) {
   return Object.assign(document.createElement("canvas"), { width, height });
+}
+
+// A colour as one number of an image's data.
+function pixelOf(colour, alpha) {
+  const channels = [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16));
+  return new Uint32Array(Uint8Array.of(...channels, 255 * alpha).buffer)[0];
 }

@@ -75,6 +75,5 @@ class Tiles {
 
 function drawStreets(map) {
   map.tiles.draw();
-  const { width, height } = map.view;
-  map.pen.paint((path) => path.rect(0, 0, width, height), { fill: "#fff", alpha: 0.35 });
+  fadeGround(map);
 }

@@ -60,11 +60,4 @@ class View {
     this.scale = clamp(this.scale * factor, this.scaleFor(this.bounds) / 4, MOST_SCALE);
     this.pan(left - this.left(anchor[0]), top - this.top(anchor[1]));
   }
-
-  // The longest round distance that fits in so many pixels.
-  roundMetres(pixels) {
-    const most = pixels / this.scale;
-    const power = 10 ** Math.floor(Math.log10(most));
-    return power * [5, 2, 1].find((digit) => digit * power <= most * (1 + 1e-9));
-  }
 }
