@@ -17,16 +17,15 @@ from mbsplan.planning.site.default_site import can_launch, thinned
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
 from mbsplan.planning.site.reach import Reach
 from mbsplan.planning.site.site_cover import fewest_sites
+from mbsplan.planning.stations.radio_links import LinkTest, hover_places
 from mbsplan.radio.link_budget import link_budget
 
 _MOST_TERMINALS = 3000
 """Beyond this, a terminal stands for its neighbours. The table of distances holds its square."""
-_SPARE_M = 30.0
-"""Kept between a station and the end of the reach, since a real route starts from a pad."""
 _SPARE_S = 10.0
-"""The same, as time: that distance out and back, against the wind."""
-_COVER_TIME_S = 0.6
-"""For each choice of sites, so that the refusal comes within seconds."""
+"""Kept in a suggested window, since a real route starts from a pad and not from the site."""
+_MOST_TIME_S = 2.5
+"""For choosing the sites, so that the refusal comes within five seconds."""
 _MOST_CHOICES = 3
 _NEARER = 0.6
 """Where hills or zones defeat a site, the next must be within this share of its distance."""
@@ -37,8 +36,9 @@ class Outreach:
 
     def __init__(self, scenario: Scenario, area: OperatingArea, reach: Reach) -> None:
         self._scenario, self._area, self._reach = scenario, area, reach
-        self._link = link_budget(scenario.altitude_m, **scenario.options("radio"))
-        self._radius_m = self._link.radius_m - scenario.position_error_m
+        link = link_budget(scenario.altitude_m, **scenario.options("radio"))
+        self._links = LinkTest(scenario, link)
+        self._radius_m = link.radius_m - scenario.position_error_m
         self._points_m = area.frame.to_local(scenario.terminals.lat, scenario.terminals.lon)
         self.service_m = reach.range_m + self._radius_m
         """No terminal farther than this from every site can be served."""
@@ -51,7 +51,7 @@ class Outreach:
         rows = np.flatnonzero(self.is_too_far() & self._area.on_terrain)
         samples, group = thinned(self._points_m[rows], _MOST_TERMINALS)
         is_open = np.zeros(len(samples), bool)
-        for places_m in self._places_near(rows[samples]):
+        for places_m in self._places_near(rows[samples], self._reach):
             is_open[~is_open] = self._reach.is_open(places_m[~is_open])
         return rows[is_open[group]]
 
@@ -93,46 +93,44 @@ class Outreach:
     def _further_sites(self, rows: Ints) -> tuple[tuple[Position, ...], bool]:
         """The sites, and whether they serve all. Without a --home, they replace the centre."""
         scenario, area, points_m = self._scenario, self._area, self._points_m
-        has_sites = bool(scenario.homes or scenario.pads)
-        if has_sites:
-            doubtful = np.flatnonzero(self._reach.distance_m(points_m) > self.service_m - _SPARE_M)
-            if scenario.terrain is not None or area.barred is not None:
-                doubtful = thinned(points_m, 4 * _MOST_TERMINALS)[0]
-            doubtful = doubtful[~self._is_served(doubtful, self._reach)]
-        else:
-            doubtful = np.arange(len(points_m))
-        needy = np.union1d(rows, doubtful)
-        samples, group = thinned(points_m[needy], _MOST_TERMINALS)
-        samples = needy[samples]
-        spread_m = np.zeros(len(samples))
-        np.maximum.at(spread_m, group, np.hypot(*(points_m[needy] - points_m[samples][group]).T))
-        within_m = np.maximum(self.service_m - _SPARE_M - spread_m, 1.0)
-        wanted = self._is_served(samples, None)
-        samples, within_m = samples[wanted], within_m[wanted]
-
-        choices = np.union1d(samples, thinned(points_m, _MOST_TERMINALS // 2)[0])
+        kept = area.sites if scenario.homes or scenario.pads else ()
+        rows, within_m = self._in_need(rows, has_sites=bool(kept))
+        choices = np.union1d(rows, thinned(points_m, _MOST_TERMINALS // 2)[0])
         choices = choices[can_launch(points_m[choices], scenario, area)]
-        sites: tuple[Position, ...] = ()
-        if not len(choices) or not len(samples):
-            return sites, False
-        for _ in range(_MOST_CHOICES):
-            deadline = Deadline.after(_COVER_TIME_S)
-            chosen = choices[fewest_sites(points_m[samples], within_m, points_m[choices], deadline)]
-            sites = tuple(map(self._site_at, chosen))
-            if not sites:
-                break
-            homes = (*(area.sites if has_sites else ()), *sites)
-            trial = replace(scenario, homes=homes, pads=())
+        deadline, tried = Deadline.after(_MOST_TIME_S), []
+        while len(tried) < _MOST_CHOICES and not (tried and deadline.passed):
+            chosen = fewest_sites(points_m[rows], within_m, points_m[choices], deadline)
+            if not (sites := tuple(map(self._site_at, choices[chosen]))):
+                return (), False
+            trial = replace(scenario, homes=(*kept, *sites), pads=())
             reach = Reach(trial, build_area(trial))
-            failed = ~self._is_served(samples, reach)
-            if not failed.any():
-                return sites, True
-            nearest_m = np.hypot(*(points_m[choices] - points_m[samples[failed], None]).T).min(
-                axis=0
-            )
-            away_m = reach.distance_m(points_m[samples[failed]])
-            within_m[failed] = np.maximum(_NEARER * away_m, nearest_m + 1)
-        return sites, False
+            failed = np.flatnonzero(~self._is_served(rows, reach))
+            failed = failed[self._is_served(rows[failed], reach, on_any_battery=True)]
+            tried.append((len(failed), sites))
+            if not len(failed):
+                break
+            failed_m = points_m[rows[failed]]
+            nearest_m = np.linalg.norm(points_m[choices] - failed_m[:, None], axis=2).min(axis=1)
+            within_m[failed] = np.maximum(_NEARER * reach.distance_m(failed_m), nearest_m + 1)
+        left_out, sites = min(tried, key=lambda one: (one[0], len(one[1])))
+        return sites, not left_out
+
+    def _in_need(self, rows: Ints, *, has_sites: bool) -> tuple[Ints, Floats]:
+        """These terminals and those only just in reach, and how near a site each must have."""
+        points_m, reach = self._points_m, self._reach
+        sure_m = max(reach.sure_range_m, 0) + self._radius_m - 2
+        others = np.flatnonzero(self._area.on_terrain)
+        if has_sites and reach.flights is None:
+            others = others[reach.distance_m(points_m[others]) > sure_m]
+        elif has_sites:
+            others = others[thinned(points_m[others], 4 * _MOST_TERMINALS)[0]]
+            others = others[~self._is_served(others, reach)]
+        rows = np.union1d(rows, others)
+        samples, group = thinned(points_m[rows], _MOST_TERMINALS)
+        samples, spread_m = rows[samples], np.zeros(len(samples))
+        np.maximum.at(spread_m, group, np.hypot(*(points_m[rows] - points_m[samples][group]).T))
+        wanted = self._is_served(samples, reach, on_any_battery=True)
+        return samples[wanted], np.maximum(sure_m - spread_m[wanted], 1.0)
 
     def _site_at(self, row: int) -> Position:
         """Sites have heights all or none, so it gets the assumed one if the others have theirs."""
@@ -140,27 +138,26 @@ class Outreach:
         has_heights = any(home.alt_amsl_m is not None for home in self._area.sites)
         return self._area.on_ground(site) if has_heights and not self._scenario.terrain else site
 
-    def _is_served(self, rows: Ints, reach: Reach | None) -> Bools:
-        """Whether some place near each terminal is in reach and serves it; None is any battery."""
+    def _is_served(self, rows: Ints, reach: Reach, *, on_any_battery: bool = False) -> Bools:
+        """Whether some place near each terminal is surely in reach, and serves it."""
         served = np.zeros(len(rows), bool)
         for places_m in self._places_near(rows, reach):
             left = np.flatnonzero(~served)
-            if reach is None:
-                left = left[self._reach.is_open(places_m[left])]
+            if on_any_battery:
+                left = left[reach.is_open(places_m[left])]
             else:
                 needed_s = reach.least_window_s + reach.uncertainty_s(places_m[left])
                 left = left[reach.window_s(places_m[left]) >= needed_s]
-            served[left] = self._links_hold(places_m[left], rows[left])
+            if len(left):
+                stations = hover_places(self._scenario, self._area, places_m[left])
+                served[left] = self._links.holds(stations, rows[left])
         return served
 
-    def _links_hold(self, places_m: Floats, rows: Ints) -> Bools:
-        return np.ones(len(rows), bool)
-
-    def _places_near(self, rows: Ints, reach: Reach | None = None) -> Iterator[Floats]:
+    def _places_near(self, rows: Ints, reach: Reach) -> Iterator[Floats]:
         """Stations to try for each terminal: above it, towards its nearest site, and round it."""
         points_m = self._points_m[rows]
         yield points_m
-        east_m, north_m = ((reach or self._reach).nearest_starts_m(points_m) - points_m).T
+        east_m, north_m = (reach.nearest_starts_m(points_m) - points_m).T
         bearings = np.arctan2(east_m, north_m)
         for turn in np.radians([0, 45, -45, 90, -90, 135, -135, 180]):
             heading = np.column_stack([np.sin(bearings + turn), np.cos(bearings + turn)])

@@ -37,6 +37,8 @@ _RELIEF_MARGIN_S = 12.0
 """Most reliefs fly from an outer pad or in a lower layer, which takes about this much longer."""
 _HILL_STOPS_S, _DETOUR_STOPS_S_PER_M = 40.0, 0.15
 """The estimate leaves out the stops at corners. Fitted to routes in canyon country."""
+_OUTER_PAD_S = 8.0
+"""The estimate starts from the site. A pad one row farther off costs this much."""
 _DETOUR_ROOM_M = 1500.0
 """The grid reaches this far beyond the terminals and the sites."""
 _PAD_SEARCH_M = 90.0
@@ -76,6 +78,9 @@ class Reach:
         """No station can be held where one battery gives less."""
         self.range_m = self._length_m(self.least_window_s)
         """How far out a station can be over open, level ground; negative if nowhere."""
+        self._least_uncertainty_s = _OUTER_PAD_S if scenario.terrain is None else _HILL_STOPS_S
+        self.sure_range_m = self._length_m(self.least_window_s + self._least_uncertainty_s + 1)
+        """The same, with time to spare for what the estimate leaves out."""
         self.flights = self._shortest_flights()
 
     def aircraft(self, points_m: Floats) -> Ints:
@@ -90,10 +95,8 @@ class Reach:
         return np.asarray(windows_s - self._lost_s(points_m) if corrected else windows_s)
 
     def uncertainty_s(self, points_m: Floats) -> Floats:
-        """How much shorter than estimated a window over terrain often turns out."""
-        if self._scenario.terrain is None:
-            return np.zeros(len(points_m))
-        return _HILL_STOPS_S + _DETOUR_STOPS_S_PER_M * self._detours_m(points_m)
+        """How much shorter than estimated a window often turns out."""
+        return self._least_uncertainty_s + _DETOUR_STOPS_S_PER_M * self._detours_m(points_m)
 
     def level_window_s(self, length_m: float) -> float:
         """The window at the end of a straight flight over level ground."""

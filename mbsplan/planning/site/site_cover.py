@@ -23,7 +23,7 @@ def fewest_sites(points_m: Floats, within_m: Floats, sites_m: Floats, deadline: 
     shares = (cdist(points_m, sites_m) / within_m[:, None]).astype(np.float32)
     possible = (shares <= 1).any(axis=1)
     points_m, shares = points_m[possible], shares[possible]
-    if not len(points_m):
+    if not shares.size:
         return np.empty(0, np.int64)
     covers = shares <= 1
     best, rows = _completed(shares, []), _spread_out(points_m, np.arange(len(points_m)))
