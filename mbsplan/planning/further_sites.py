@@ -97,7 +97,8 @@ class Outreach:
         rows, within_m = self._in_need(rows, has_sites=bool(kept))
         choices = np.union1d(rows, thinned(points_m, _MOST_TERMINALS // 2)[0])
         choices = choices[can_launch(points_m[choices], scenario, area)]
-        deadline, tried = Deadline.after(_MOST_TIME_S), []
+        deadline = Deadline.after(_MOST_TIME_S)
+        tried: list[tuple[int, tuple[Position, ...]]] = []
         while len(tried) < _MOST_CHOICES and not (tried and deadline.passed):
             chosen = fewest_sites(points_m[rows], within_m, points_m[choices], deadline)
             if not (sites := tuple(map(self._site_at, choices[chosen]))):

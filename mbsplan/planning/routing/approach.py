@@ -16,9 +16,12 @@ from mbsplan.planning.routing.pad_choice import offer_pads
 from mbsplan.planning.routing.terrain_tracks import TerrainTracks
 from mbsplan.planning.routing.visibility_graph import VisibilityGraph, length_m
 from mbsplan.planning.scenario import Scenario
+from mbsplan.planning.site import no_fly
 from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach
 
+_ZONE_SAMPLES = 50
+"""Along the straight line to a station, to find the zones that a refusal names."""
 _DOGLEGS = 100
 """Random bends tried at once for a UAV that keeps failing. Only tuned."""
 
@@ -56,19 +59,18 @@ class Approaches:
             self._find_track(uav)
 
     def _find_track(self, uav: int) -> None:
-        name, station_m, choices = (
-            uav_name(self.ids[uav]),
-            self.stations_m[uav, :2],
-            self.pads.choices[uav],
-        )
+        name, station_m = uav_name(self.ids[uav]), self.stations_m[uav, :2]
+        choices = self.pads.choices[uav]
         places_m, costs_m = self.pads.places_m[choices], 2 * self.pads.costs_m[choices]
         found = self.graph.shortest_track(station_m, places_m, costs_m)
         if found is None:
+            between_m = np.linspace(places_m[0], station_m, _ZONE_SAMPLES)
+            zones = no_fly.named(self._scenario.no_fly, self._area.frame, between_m)
             self.blocked[uav] = NoRoute(
                 "no-fly",
                 MbsplanError(
-                    f"no-fly zones cut {name}'s station at {self._area.position(station_m)} "
-                    "off from every pad that is left; add a launch site or pads on that side"
+                    f"{name}'s station at {self._area.position(station_m)} is cut off from every "
+                    f"pad that is left, by {zones}; add a launch site or pads on that side"
                 ),
             )
             return
