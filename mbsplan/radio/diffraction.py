@@ -25,7 +25,7 @@ _LIGHT_SPEED_M_S = 2.998e8
 """As the Recommendation rounds it."""
 _PERMITTIVITY = 22.0
 _CONDUCTIVITY_S_M = 0.003
-_CURVATURE = 1 / (2 * REFRACTED_EARTH_RADIUS_M)
+CURVATURE = 1 / (2 * REFRACTED_EARTH_RADIUS_M)
 """Times the distances to both ends, this is how far the earth bulges."""
 
 
@@ -42,25 +42,31 @@ def diffraction_loss_db(
     length_m = distances_m[-1]
     if length_m < SHORTEST_PATH_M:
         return 0.0
-    edge = bullington_edge(distances_m, ground_m, start_m, end_m)
+    edge = bullington_edge(distances_m, ground_m, start_m, end_m, is_smooth=False)
     real_db = bullington_db(edge, length_m, frequency_hz)
     first_m, second_m = _heights_above_smooth_earth_m(distances_m, ground_m, start_m, end_m)
     sphere_db = spherical_earth_db(length_m, first_m, second_m, frequency_hz)
     if sphere_db <= 0:
         return real_db
-    edge = bullington_edge(distances_m, ground_m * 0.0, first_m, second_m)
+    edge = bullington_edge(distances_m, ground_m, first_m, second_m, is_smooth=True)
     return real_db + max(0.0, sphere_db - bullington_db(edge, length_m, frequency_hz))
 
 
 @kernel
-def bullington_edge(distances_m: Floats, ground_m: Floats, start_m: float, end_m: float) -> float:
-    """ν·√λ of the one knife edge that stands for the profile; it holds for every wavelength."""
+def bullington_edge(
+    distances_m: Floats, ground_m: Floats, start_m: float, end_m: float, is_smooth: bool
+) -> float:
+    """ν·√λ of the one knife edge that stands for the profile; it holds for every wavelength.
+
+    With ``is_smooth``, all the ground counts as sea level.
+    """
     length_m = distances_m[-1]
     slope = (end_m - start_m) / length_m
     least_clearance, from_start, from_end = math.inf, -1.0, -1.0
     for i in range(1, len(distances_m) - 1):
         behind_m, ahead_m = distances_m[i], length_m - distances_m[i]
-        rise_m = ground_m[i] + behind_m * ahead_m * _CURVATURE - (start_m + slope * behind_m)
+        height_m = 0.0 if is_smooth else ground_m[i]
+        rise_m = height_m + behind_m * ahead_m * CURVATURE - (start_m + slope * behind_m)
         if rise_m < 0:
             least_clearance = min(least_clearance, rise_m * rise_m / (behind_m * ahead_m))
         else:
@@ -145,8 +151,8 @@ def spherical_earth_db(
     behind_m = length_m * (1 + min(max(b, -1.0), 1.0)) / 2
     ahead_m = length_m - behind_m
     clearance_m = (
-        (first_m - behind_m**2 * _CURVATURE) * ahead_m
-        + (second_m - ahead_m**2 * _CURVATURE) * behind_m
+        (first_m - behind_m**2 * CURVATURE) * ahead_m
+        + (second_m - ahead_m**2 * CURVATURE) * behind_m
     ) / length_m
     needed_m = 17.456 * math.sqrt(behind_m * ahead_m * wavelength_m(frequency_hz) / length_m / 1e3)
     if clearance_m >= needed_m:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsplan.arrays import Bools, Floats, Ints
+from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.radio.diffraction import (
     FALLS_WITH_HEIGHT_FROM_HZ,
@@ -90,7 +90,8 @@ def _link_holds(
         if count == BLOCKED:
             return False
         uav_m = uav.height_m - uav.error_m
-        edge = bullington_edge(profile[0, :count], profile[1, :count], terminal.height_m, uav_m)
+        x_m, heights_m = profile[0, :count], profile[1, :count]
+        edge = bullington_edge(x_m, heights_m, terminal.height_m, uav_m, is_smooth=False)
         # The antennas are at least as high above the smooth earth as above their own ground.
         low_m, high_m = terminal.height_m - terminal.ground_m, uav_m - uav.ground_m
         is_sure = min(weaker_hz, stronger_hz) >= FALLS_WITH_HEIGHT_FROM_HZ
@@ -145,27 +146,25 @@ def _holds(
 
 
 @kernel
-def pairs_hold(surface: Surface, radio: Radio, near: Ends, far: Ends, pairs: Ints) -> Bools:
-    profile, holds = profile_buffer(surface), np.empty(len(pairs), np.bool_)
-    for k in range(len(pairs)):
-        holds[k] = _holds(surface, radio, near, far, (pairs[k, 0], pairs[k, 1]), profile)
-    return holds
-
-
-@kernel
 def table_rows(
-    surface: Surface, radio: Radio, near: Ends, far: Ends, order: Ints, windows: Ints
-) -> tuple[Ints, NDArray[np.int32]]:
-    """How many links hold from each of some stations, and where to, in ascending order.
+    surface: Surface,
+    radio: Radio,
+    near: Ends,
+    far: Ends,
+    order: Ints,
+    windows: Ints,
+    members: NDArray[np.int32],
+) -> Ints:
+    """How many links hold from each of some stations, with their far ends in ``members``.
 
     A row of ``windows`` is a station, the range of ``order`` that may be near enough to it, and
     the first index that is not wanted.
     """
-    profile, counts = profile_buffer(surface), np.zeros(len(windows), np.int64)
-    members, size = np.empty((windows[:, 2] - windows[:, 1]).sum(), np.int32), 0
+    profile, counts, size = profile_buffer(surface), np.zeros(len(windows), np.int64), 0
     for k in range(len(windows)):
-        station, start, stop, limit = windows[k]
-        x, y, z = near.packed[station * near.size, :3]
+        station, start, stop, limit = windows[k, 0], windows[k, 1], windows[k, 2], windows[k, 3]
+        own = station * near.size
+        x, y, z = near.packed[own, 0], near.packed[own, 1], near.packed[own, 2]
         for other in order[start:stop]:
             row = other * far.size
             east, north, up = far.packed[row, 0] - x, far.packed[row, 1] - y, far.packed[row, 2] - z
@@ -173,9 +172,8 @@ def table_rows(
             if may_reach and _holds(surface, radio, near, far, (station, other), profile):
                 members[size + counts[k]] = other
                 counts[k] += 1
-        members[size : size + counts[k]].sort()
         size += counts[k]
-    return counts, members[:size].copy()
+    return counts
 
 
 @kernel

@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 
 from mbsplan.arrays import Floats
 from mbsplan.jit import kernel
-from mbsplan.radio.diffraction import CLEAR_NU
-from mbsplan.radio.propagation import REFRACTED_EARTH_RADIUS_M
+from mbsplan.radio.diffraction import CLEAR_NU, CURVATURE
 from mbsplan.radio.surface import Antenna, Surface
 
 BLOCKED = -1
@@ -62,6 +61,16 @@ class _Piece(NamedTuple):
     rows: float
 
 
+class _Crossing(NamedTuple):
+    """A ray over one patch. Heights are polynomials in t, the share of the path past ``first``."""
+
+    first: float
+    width: float
+    ground_m: tuple[float, float, float]
+    ray_m: tuple[float, float, float]
+    """Lowered by the error, and by the earth's bulge."""
+
+
 @kernel
 def profile_buffer(surface: Surface) -> Floats:
     """Room for the distances and the heights of any profile."""
@@ -76,9 +85,11 @@ def trace(surface: Surface, ray: Ray, profile: Floats) -> int:
     start_m, end_m = start.height_m - start.error_m, end.height_m - end.error_m
     if not (start_m > start.ground_m and end_m > end.ground_m):
         return BLOCKED
-    bulge_m = ray.length_m**2 / (2 * REFRACTED_EARTH_RADIUS_M)
+    bulge_m = CURVATURE * ray.length_m**2
     clear_m2 = CLEAR_NU**2 * ray.wavelength_m * ray.length_m / 2
-    last_row, last_column = surface.heights_m.shape[0] - 1, surface.heights_m.shape[1] - 1
+    heights_m = surface.heights_m
+    last_row, last_column = heights_m.shape[0] - 1, heights_m.shape[1] - 1
+    cells = max(abs(end.column - start.column) + abs(end.row - start.row), 1.0)
     column_bend = _bend(surface.column_bend, end.column - start.column, end.row - start.row)
     row_bend = _bend(surface.row_bend, end.column - start.column, end.row - start.row)
     bend_m = abs(column_bend) * surface.column_m + abs(row_bend) * surface.row_m
@@ -111,21 +122,36 @@ def trace(surface: Surface, ray: Ray, profile: Floats) -> int:
 
             top_m = tops_m[levels[level, 0] + row * levels[level, 1] + column]
             widest = min(max(0.5, share), leaves)
-            width = widest * (1 - widest)
+            girth = widest * (1 - widest)
+            needed_m2 = clear_m2 * girth
             lowest_m = start_m + (end_m - start_m) * (share if end_m > start_m else leaves)
-            clearance_m = lowest_m - bulge_m * width - top_m
-            is_clear = clearance_m > 0 and clearance_m**2 > clear_m2 * width
-            if is_clear and not ray.whole:
+            clearance_m = lowest_m - bulge_m * girth - top_m
+            if clearance_m > 0 and clearance_m**2 > needed_m2 and not ray.whole:
                 share, level = leaves, min(level + 1, top_level)
-            elif level:
+                continue
+            if level:
                 level -= 1
-            else:
-                patch, span = (column, row), (share, leaves)
-                lift = 0.0 if is_clear else _lift(surface, ray, piece, span)
-                count = _sample(surface, ray, piece, patch, span, (lift, top_m), profile, count)
+                continue
+
+            crossing = _crossing(heights_m, ray, piece, (column, row), (share, leaves))
+            error_m = start.error_m + (end.error_m - start.error_m) * share
+            error_m = max(error_m, start.error_m + (end.error_m - start.error_m) * leaves)
+            rise_m = _highest_rise_m(crossing)
+            if math.isnan(rise_m) or (rise_m > 0 and not ray.wavelength_m):
+                return BLOCKED
+            if not math.isnan(top_m):
+                clearance_m = max(clearance_m, -rise_m - surface.greatest_lift * error_m)
+            is_clear = clearance_m > 0 and clearance_m**2 > needed_m2
+            if not is_clear and error_m > 0:
+                lift = _lift(surface, ray, piece, (share, leaves), error_m)
+                crossing = _lifted(crossing, ray, lift)
+                if math.isnan(lift) or (not ray.wavelength_m and _highest_rise_m(crossing) > 0):
+                    return BLOCKED
+            if ray.wavelength_m and (ray.whole or not is_clear):
+                count = _sample(ray, crossing, cells, top_m, profile, count)
                 if count == BLOCKED:
                     return BLOCKED
-                share = leaves
+            share = leaves
     profile[0, count], profile[1, count] = ray.length_m, end.ground_m
     return count + 1
 
@@ -136,15 +162,13 @@ def _bend(factors: tuple[float, float, float], columns: float, rows: float) -> f
 
 
 @kernel
-def _lift(surface: Surface, ray: Ray, piece: _Piece, span: tuple[float, float]) -> float:
+def _lift(
+    surface: Surface, ray: Ray, piece: _Piece, span: tuple[float, float], error_m: float
+) -> float:
     """How much more clearance than the error itself the slopes ask for, per metre of error.
 
     A ball of radius e clears a plane of slope g if its centre is e·√(1 + g²) above it.
     """
-    growth_m = ray.end.error_m - ray.start.error_m
-    error_m = ray.start.error_m + max(growth_m * span[0], growth_m * span[1])
-    if error_m <= 0:
-        return 0.0
     heights_m, per_column_m, per_row_m = surface.heights_m, 1 / surface.column_m, 1 / surface.row_m
     columns = _touched(piece.column, piece.columns, span, error_m * per_column_m)
     rows = _touched(piece.row, piece.rows, span, error_m * per_row_m)
@@ -190,59 +214,79 @@ def _patch(
 
 
 @kernel
-def _sample(
-    surface: Surface,
+def _crossing(
+    heights_m: NDArray[np.float32],
     ray: Ray,
     piece: _Piece,
     patch: tuple[int, int],
     span: tuple[float, float],
-    raised: tuple[float, float],
-    profile: Floats,
-    count: int,
-) -> int:
-    """Add one patch to the profile. ``raised`` is its lift, and the most that the ground reaches.
-
-    Ground, ray and bulge are polynomials in t, the share of the path since entering the patch.
-    """
-    corner, by_column, by_row, twist = _patch(surface.heights_m, patch[0], patch[1])
-    (first, last), (lift, top_m), start, end = span, raised, ray.start, ray.end
-    if math.isnan(twist + lift):
-        return BLOCKED
-    x, y = (
-        piece.column + first * piece.columns - patch[0],
-        piece.row + first * piece.rows - patch[1],
+) -> _Crossing:
+    corner, by_column, by_row, twist = _patch(heights_m, patch[0], patch[1])
+    first, start, end = span[0], ray.start, ray.end
+    x = piece.column + first * piece.columns - patch[0]
+    y = piece.row + first * piece.rows - patch[1]
+    ground_m = (
+        corner + by_column * x + by_row * y + twist * x * y,
+        (by_column + twist * y) * piece.columns + (by_row + twist * x) * piece.rows,
+        twist * piece.columns * piece.rows,
     )
-    growth_m = end.error_m - start.error_m
-    error_m = start.error_m + growth_m * first
-    ground_0 = corner + by_column * x + by_row * y + twist * x * y + lift * error_m
-    ground_1 = (by_column + twist * y) * piece.columns + (by_row + twist * x) * piece.rows
-    ground_1 += lift * growth_m
-    ground_2 = twist * piece.columns * piece.rows
-    bulge_m = ray.length_m**2 / (2 * REFRACTED_EARTH_RADIUS_M)
-    climb_m = end.height_m - start.height_m
-    ray_0 = start.height_m + climb_m * first - error_m - bulge_m * first * (1 - first)
-    ray_1 = climb_m - growth_m - bulge_m * (1 - 2 * first)
-    rise_0, rise_1, rise_2 = ground_0 - ray_0, ground_1 - ray_1, ground_2 - bulge_m
-    width = last - first
-    peak = min(max(-rise_1 / (2 * rise_2), 0.0), width) if rise_2 < 0 else 0.0
-    if not ray.wavelength_m:
-        highest_m = rise_0 + max(peak * (rise_1 + peak * rise_2), width * (rise_1 + width * rise_2))
-        return BLOCKED if highest_m > 0 else count
+    bulge_m, start_m = CURVATURE * ray.length_m**2, start.height_m - start.error_m
+    climb_m = end.height_m - end.error_m - start_m
+    ray_m = (
+        start_m + climb_m * first - bulge_m * first * (1 - first),
+        climb_m - bulge_m * (1 - 2 * first),
+        bulge_m,
+    )
+    return _Crossing(first, span[1] - first, ground_m, ray_m)
 
-    cells = max(abs(piece.columns) + abs(piece.rows), 1.0)
-    density = _MOST_SAMPLES if first * cells < _NEAR_CELLS else _SAMPLES_PER_CELL
-    samples = min(int(width * cells * density) + 1, _MOST_SAMPLES)
+
+@kernel
+def _lifted(crossing: _Crossing, ray: Ray, lift: float) -> _Crossing:
+    growth_m, (constant, linear, square) = ray.end.error_m - ray.start.error_m, crossing.ground_m
+    error_m = ray.start.error_m + growth_m * crossing.first
+    ground_m = constant + lift * error_m, linear + lift * growth_m, square
+    return _Crossing(crossing.first, crossing.width, ground_m, crossing.ray_m)
+
+
+@kernel
+def _at(polynomial: tuple[float, float, float], t: float) -> float:
+    return polynomial[0] + t * (polynomial[1] + t * polynomial[2])
+
+
+@kernel
+def _brow(crossing: _Crossing) -> float:
+    """The t at which the ground rises most against the ray."""
+    linear = crossing.ground_m[1] - crossing.ray_m[1]
+    square = crossing.ground_m[2] - crossing.ray_m[2]
+    if linear > 0 and linear + 2 * square * crossing.width < 0:
+        return -linear / (2 * square)
+    return crossing.width if linear + square * crossing.width > 0 else 0.0
+
+
+@kernel
+def _highest_rise_m(crossing: _Crossing) -> float:
+    t = _brow(crossing)
+    return _at(crossing.ground_m, t) - _at(crossing.ray_m, t)
+
+
+@kernel
+def _sample(
+    ray: Ray, crossing: _Crossing, cells: float, top_m: float, profile: Floats, count: int
+) -> int:
+    """Add even steps over a patch, and its brow, to the profile. No lift passes ``top_m``."""
+    density = _MOST_SAMPLES if crossing.first * cells < _NEAR_CELLS else _SAMPLES_PER_CELL
+    samples = min(int(crossing.width * cells * density) + 1, _MOST_SAMPLES)
     fatal_m2 = ray.fatal_nu * abs(ray.fatal_nu) * ray.wavelength_m * ray.length_m / 2
-    index, step = 1, width / samples
+    index, step, brow = 1, crossing.width / samples, _brow(crossing)
     while index <= samples:
-        if _STEP < peak < index * step:
-            t, peak = peak, 0.0
+        if _STEP < brow < min(index * step, crossing.width - _STEP):
+            t, brow = brow, 0.0
         else:
             t, index = index * step, index + 1
-        share, ground_m = first + t, ground_0 + t * (ground_1 + t * ground_2)
+        share, ground_m = crossing.first + t, _at(crossing.ground_m, t)
         if ground_m > top_m:
             ground_m = top_m
-        rise_m = ground_m - ray_0 - t * (ray_1 + t * bulge_m)
+        rise_m = ground_m - _at(crossing.ray_m, t)
         if share < 1 - _STEP:
             if rise_m * abs(rise_m) > fatal_m2 * share * (1 - share):
                 return BLOCKED

@@ -37,6 +37,8 @@ class Surface(NamedTuple):
     """A straight path bends on the grid. Its middle is off by these times c², c·r and r²
     columns, where it spans c columns and r rows."""
     row_bend: tuple[float, float, float]
+    greatest_lift: float
+    """√(1 + g²) − 1 for a slope g that no ground exceeds."""
 
 
 class Antenna(NamedTuple):
@@ -70,7 +72,20 @@ def surface_of(terrain: Terrain, frame: LocalFrame, error_m: float) -> Surface:
     column_bend, row_bend = np.linalg.solve(squares, middle - (ahead + behind) / 2).T.tolist()
     heights_m = np.pad(terrain.heights_amsl_m, 1, mode="edge")
     tops_m, levels = _pyramid(heights_m, math.ceil(error_m / min(column_m, row_m)))
-    return Surface(heights_m, tops_m, levels, column_m, row_m, tuple(column_bend), tuple(row_bend))
+    slopes = [
+        np.fmax.reduce(abs(np.diff(heights_m, axis=axis)), axis=None, initial=0) / side_m
+        for axis, side_m in enumerate((row_m, column_m))
+    ]
+    return Surface(
+        heights_m=heights_m,
+        tops_m=tops_m,
+        levels=levels,
+        column_m=column_m,
+        row_m=row_m,
+        column_bend=tuple(column_bend),
+        row_bend=tuple(row_bend),
+        greatest_lift=math.hypot(1, *slopes) - 1,
+    )
 
 
 def _pyramid(heights_m: NDArray[np.float32], reach: int) -> tuple[NDArray[np.float32], Ints]:

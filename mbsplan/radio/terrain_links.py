@@ -10,11 +10,12 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.geo.frame import LocalFrame
 from mbsplan.geo.terrain import Terrain
-from mbsplan.radio.link_kernels import measure_pairs, pairs_hold, table_rows
+from mbsplan.radio.link_kernels import measure_pairs, table_rows
 from mbsplan.radio.link_types import Ends, LinkTable, Radio, Stop
 from mbsplan.radio.surface import GROUND, HEIGHT, packed_antennas, surface_of
 
@@ -45,8 +46,11 @@ class TerrainLinks:
         return packed
 
     def holds(self, radio: Radio, near: Ends, far: Ends, pairs: Ints) -> Bools:
-        work = partial(pairs_hold, self._surface, radio, near, far)
-        return np.concatenate(list(_in_parallel(work, _parts(pairs))))
+        """As a table with a row for each pair, so the two cannot disagree."""
+        order = np.arange(len(far.packed) // far.size)
+        windows = np.column_stack([pairs, pairs[:, 1] + 1, pairs[:, 1] + 1])
+        work = partial(self._rows, radio, near, far, order)
+        return np.concatenate([counts > 0 for counts, _ in _in_parallel(work, _parts(windows))])
 
     def measure(self, radio: Radio, near: Ends, far: Ends, pairs: Ints) -> Floats:
         work = partial(measure_pairs, self._surface, radio, near, far)
@@ -60,11 +64,20 @@ class TerrainLinks:
             windows[:, 3] = np.arange(len(windows))
         pairs = np.cumsum(windows[:, 2] - windows[:, 1] + 1)
         cuts = np.flatnonzero(np.diff(pairs // _TABLE_PAIRS_AT_ONCE)) + 1
-        work = partial(table_rows, self._surface, radio, near, others, order)
+        work = partial(self._rows, radio, near, others, order)
         counts, members = zip(*_in_parallel(work, np.split(windows, cuts), stop), strict=True)
         starts = np.cumsum(np.concatenate([[0], *counts]), dtype=np.int64)
         table = LinkTable(starts, np.concatenate(members))
         return _symmetric(table) if far is None else table
+
+    def _rows(
+        self, radio: Radio, near: Ends, far: Ends, order: Ints, windows: Ints
+    ) -> tuple[Ints, NDArray[np.int32]]:
+        """How many links hold from each station of ``windows``, and where to, ascending."""
+        members = np.empty((windows[:, 2] - windows[:, 1]).sum(), np.int32)
+        counts = table_rows(self._surface, radio, near, far, order, windows, members)
+        keys = np.repeat(np.arange(len(counts)) << 32, counts) + members[: counts.sum()]
+        return counts, np.sort(keys).astype(np.int32)  # The cast drops the row's number.
 
 
 def _parts(pairs: Ints) -> list[Ints]:

@@ -20,10 +20,11 @@ def hills(seed, relief_m=60, cells=200, cell_deg=1 / 1200, origin=ORIGIN):
     return Terrain("hills", "EPSG:4326", transform, heights)
 
 
-def scattered(terrain, count, side_m, above_m, seed, origin=ORIGIN):
+def scattered(ground, count, side_m, above_m, seed, origin=ORIGIN):
     """Rows of latitude, longitude and height, this far above the ground."""
     lat, lon = degrees((np.random.default_rng(seed).random((count, 2)) - 0.5) * side_m, origin).T
-    return np.column_stack([lat, lon, Raster.of(terrain).height(lat, lon) + above_m])
+    raster = ground if isinstance(ground, Raster) else Raster.of(ground)
+    return np.column_stack([lat, lon, raster.height(lat, lon) + above_m])
 
 
 def link_test(terrain, terminals, **options):

@@ -64,47 +64,45 @@ class Raster:
 
 
 def delta_bullington(x, ground, a, b, hertz):
-    """ITU-R P.1812, 4.3.4, for antennas at ``a`` and ``b`` above sea level."""
-    d = x[-1]
-    if d < 1:
-        return 0.0
-    steps = np.diff(x)
-    v1 = (steps * (ground[1:] + ground[:-1])).sum()
-    v2 = (steps * (ground[1:] * (2 * x[1:] + x[:-1]) + ground[:-1] * (x[1:] + 2 * x[:-1]))).sum()
-    smooth = np.array([2 * v1 * d - v2, v2 - v1 * d]) / d**2
-    above = (ground - a - (b - a) * x / d)[1:-1]
-    if above.max() > 0:
-        angles = np.array([(above / x[1:-1]).max(), (above / (d - x[1:-1])).max()])
-        smooth -= above.max() * angles / angles.sum()
-    h1, h2 = [a, b] - np.minimum(smooth, ground[[0, -1]])
-    excess = _sphere(d, h1, h2, hertz) - _bullington(x, 0 * ground, h1, h2, hertz)
-    return _bullington(x, ground, a, b, hertz) + max(excess, 0)
+    """ITU-R P.1812, 4.3.4, for antennas at ``a`` and ``b`` above sea level.
+
+    A profile lies along the first axis; a second axis holds several.
+    """
+    d, steps = x[-1], np.diff(x, axis=0)
+    with np.errstate(all="ignore"):
+        v1 = (steps * (ground[1:] + ground[:-1])).sum(axis=0)
+        v2 = steps * (ground[1:] * (2 * x[1:] + x[:-1]) + ground[:-1] * (x[1:] + 2 * x[:-1]))
+        smooth = np.array([2 * v1 * d - v2.sum(axis=0), v2.sum(axis=0) - v1 * d]) / d**2
+        above = (ground - a - (b - a) * x / d)[1:-1]
+        angles = np.array([(above / x[1:-1]).max(axis=0), (above / (d - x[1:-1])).max(axis=0)])
+        smooth -= above.max(axis=0).clip(0) * angles / angles.sum(axis=0)
+        h1, h2 = a - np.minimum(smooth[0], ground[0]), b - np.minimum(smooth[1], ground[-1])
+        excess = _sphere(d, h1, h2, hertz) - _bullington(x, 0 * ground, h1, h2, hertz)
+        return np.where(d < 1, 0, _bullington(x, ground, a, b, hertz) + excess.clip(0))[()]
 
 
 def _bullington(x, ground, a, b, hertz):
     d, x, wavelength = x[-1], x[1:-1], 2.998e8 / hertz
     above = ground[1:-1] + x * (d - x) / (2 * EARTH_M) - a - (b - a) * x / d
-    if above.max() < 0:
-        nu = (above * np.sqrt(2 * d / (wavelength * x * (d - x)))).max()
-    else:
-        nu = np.sqrt(2 * d * (above / x).max() * (above / (d - x)).max() / wavelength)
-    edge = 0 if nu <= -0.78 else 6.9 + 20 * np.log10(np.hypot(nu - 0.1, 1) + nu - 0.1)
+    nu = np.where(
+        above.max(axis=0) < 0,
+        (above * np.sqrt(2 * d / (wavelength * x * (d - x)))).max(axis=0),
+        np.sqrt(2 * d * (above / x).max(axis=0) * (above / (d - x)).max(axis=0) / wavelength),
+    )
+    edge = np.where(nu <= -0.78, 0, 6.9 + 20 * np.log10(np.hypot(nu - 0.1, 1) + nu - 0.1))
     return edge + (1 - np.exp(-edge / 6)) * (10 + 2e-5 * d)
 
 
 def _sphere(d, h1, h2, hertz):
-    if d >= np.sqrt(2 * EARTH_M * h1) + np.sqrt(2 * EARTH_M * h2):
-        return _first_term(EARTH_M, d, h1, h2, hertz)
     c, m = (h1 - h2) / (h1 + h2), d**2 / (4 * EARTH_M * (h1 + h2))
     turn = np.arccos(1.5 * c * np.sqrt(3 * m / (m + 1) ** 3))
     d1 = d / 2 * (1 + 2 * np.sqrt((m + 1) / (3 * m)) * np.cos((np.pi + turn) / 3))
     d2 = d - d1
     have = ((h1 - d1**2 / (2 * EARTH_M)) * d2 + (h2 - d2**2 / (2 * EARTH_M)) * d1) / d
-    need = 17.456 * np.sqrt(max(d1 * d2, 0) * 2.998e8 / hertz / (1000 * d))
-    if have > need:
-        return 0.0
+    need = 17.456 * np.sqrt(d1 * d2 * 2.998e8 / hertz / (1000 * d))
     radius = d**2 / (2 * (np.sqrt(h1) + np.sqrt(h2)) ** 2)
-    return (1 - have / need) * max(0, _first_term(radius, d, h1, h2, hertz))
+    within = (1 - have / need).clip(0) * _first_term(radius, d, h1, h2, hertz).clip(0)
+    return np.where(radius >= EARTH_M, _first_term(EARTH_M, d, h1, h2, hertz), within)
 
 
 def _first_term(radius, d, h1, h2, hertz):
@@ -112,13 +110,14 @@ def _first_term(radius, d, h1, h2, hertz):
     k = 0.036 / np.cbrt(r * f) / np.sqrt(np.hypot(21, 0.054 / f)) * np.hypot(22, 0.054 / f)
     beta = np.polyval([0.67, 1.6, 1], k**2) / np.polyval([1.53, 4.5, 1], k**2)
     x = 21.88 * beta * np.cbrt(f / r**2) * d / 1e3
-    total = 11 + 10 * np.log10(x) - 17.6 * x if x >= 1.6 else -20 * np.log10(x) - 5.6488 * x**1.425
-    for y in 0.9575 * beta**2 * np.cbrt(f**2 / r) * np.array([h1, h2]):
-        if y > 2:
-            gain = 17.6 * np.sqrt(y - 1.1) - 5 * np.log10(y - 1.1) - 8
-        else:
-            gain = 20 * np.log10(y + 0.1 * y**3)
-        total += max(gain, 2 + 20 * np.log10(k))
+    total = np.where(
+        x >= 1.6, 11 + 10 * np.log10(x) - 17.6 * x, -20 * np.log10(x) - 5.6488 * x**1.425
+    )
+    for h in h1, h2:
+        y = 0.9575 * beta**2 * np.cbrt(f**2 / r) * h
+        high = 17.6 * np.sqrt(y - 1.1) - 5 * np.log10(y - 1.1) - 8
+        gain = np.where(y > 2, high, 20 * np.log10(y + 0.1 * y**3))
+        total = total + np.maximum(gain, 2 + 20 * np.log10(k))
     return -total
 
 
