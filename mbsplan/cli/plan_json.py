@@ -21,6 +21,7 @@ def coverage_json(scenario: Scenario, coverage: Coverage) -> dict[str, Any]:
         "environment": coverage.link.environment,
         "terrain_loss": scenario.terrain_model if scenario.terrain else None,
         "lower_bound": coverage.lower_bound,
+        "candidate_bound": coverage.candidate_bound or None,
         "optimal": coverage.optimal,
         "stations": [_station(scenario, station) for station in coverage.stations],
         "unserved": [asdict(group) for group in coverage.unserved],

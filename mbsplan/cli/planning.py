@@ -65,7 +65,7 @@ def read_scenario(
     options = given_options(args) | (more or {})
     scenario = build_scenario(args.input, options, flights=flights)
     idle = [OPTIONS[name].flag for name in _BATTERY_OPTIONS if name in options]
-    if idle and not flights and not scenario.endurance_is_given:
+    if idle and not flights and not (scenario.endurance_is_given or scenario.relief):
         console.warn(f"without --endurance the battery is ignored, and so is {', '.join(idle)}")
     for warning in (*scenario.terminals.warnings, *scenario.warnings):
         console.warn(warning)

@@ -47,7 +47,7 @@ OWN_RULE = {
 """See ``inherited``."""
 # fmt: on
 
-NEVER = {"terminals", "source_name", "warnings"}
+NEVER = {"terminals", "source_name", "warnings", "homes_are_from_file"}
 
 
 def earlier_plan(given: Mapping[str, Any]) -> Plan | None:

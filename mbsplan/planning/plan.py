@@ -72,6 +72,8 @@ EXPLANATIONS = {
     "corridor": "no corridor to their station is clear of the other UAVs",
     "separation": "there is no room for another station that keeps the separation",
     "backhaul": "no chain of relays reaches them",
+    "no-station": "out of range of all your stations",
+    "full": "your stations that reach them are at their capacity",
     "hidden": "the terrain hides them from every station in range",
     "range": "out of range once the terrain's heights are counted",
 }

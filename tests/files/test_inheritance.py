@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from flight_cases import degrees, square, zone
 
-from mbsplan import InputError, load_plan, load_scenario, make_plan, save_plan
+from mbsplan import InputError, load_plan, load_scenario, make_plan, plan_coverage, save_plan
 from mbsplan.files import inheritance
 from mbsplan.geo.position import Position
 from mbsplan.planning.scenario import DEFAULTS, OPTIONS, Scenario
@@ -159,3 +159,23 @@ def test_degrees_are_not_taken_for_the_earlier_plans_metres(plain):
     with pytest.raises(InputError, match="these could be degrees"):
         load_scenario(LAT_LON, previous=earlier)
     assert load_scenario(LAT_LON, previous=earlier, origin="none").terminals.lat[0] == LAT_LON[0, 0]
+
+
+def test_terrain_is_kept_and_its_unit_goes_with_its_file(people, tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    grid = rasterio.Affine(1e-3, 0, HOME.lon - 0.05, 0, -1e-3, HOME.lat + 0.05)
+    for name in "a.tif", "b.tif":
+        with rasterio.open(
+            tmp_path / name, "w", "GTiff", 100, 100, 1, "EPSG:4326", grid, "float32"
+        ) as file:
+            file.write(np.full((1, 100, 100), 1000, "float32"))
+    first = {"terrain": tmp_path / "a.tif", "terrain_unit": "ft", "method": "spiral"}
+    save_plan(make_plan(load_scenario(people, radius_m=300, **first)), folder := tmp_path / "p")
+    for options in {}, {"terrain": tmp_path / "a.tif"}:
+        (station,) = plan_coverage(load_scenario(people, previous=folder, **options)).stations
+        assert station.alt_amsl_m == pytest.approx(404.8)
+    with pytest.raises(InputError, match="needed --terrain-unit ft"):
+        load_scenario(people, previous=folder, terrain=tmp_path / "b.tif")
+    with pytest.raises(InputError, match="--terrain-unit cannot change it"):
+        load_scenario(people, previous=folder, terrain_unit="m")
+    assert load_scenario(people, previous=folder, terrain="none").terrain is None

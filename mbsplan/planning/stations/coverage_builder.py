@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints, frozen
+from mbsplan.errors import listing
 from mbsplan.geo.frame import distance_m
 from mbsplan.placement.adjust.station_layout import groups
 from mbsplan.placement.problem import Placement
-from mbsplan.planning.plan import EXPLANATIONS, Coverage, Station, Unserved
+from mbsplan.planning.plan import EXPLANATIONS, Coverage, Station, Unserved, uav_name
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea, zones_over
 from mbsplan.planning.stations.area_samples import area_notes
@@ -33,6 +34,8 @@ def build_coverage(
     places = hover_places(scenario, area, placement.centers_m)
     stations = tuple(_stations(scenario, test, placement, places, ids))
     notes = [*link.warnings, *test.warnings, *area_notes(scenario)]
+    if idle := [uav_name(s.uav_id) for s in stations if s.role == "cell" and not s.terminal_count]:
+        notes.append(f"nobody is served by {listing(idle)}; your stations are kept all the same")
     if placement.interrupted:
         notes.append("the search was interrupted, so this is the best placement found until then")
     order = np.argsort(ids)

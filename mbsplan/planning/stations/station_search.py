@@ -17,6 +17,7 @@ from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach
 from mbsplan.planning.stations.coverage_builder import build_coverage
 from mbsplan.planning.stations.flat_stations import FlatStations
+from mbsplan.planning.stations.given_stations import GivenStations
 from mbsplan.planning.stations.planar_problem import planar_problem
 from mbsplan.planning.stations.relief import with_reliefs
 from mbsplan.planning.stations.sampled_stations import SampledStations
@@ -48,7 +49,9 @@ class StationSearch:
         """
         scenario, area = self._scenario, self._area
         deadline, bound = Deadline.after(0) if self._interrupted else self._deadline, 0
-        if self._cells_are_disks:
+        if scenario.has_own_stations:
+            placement, reasons = self._given.run(reach, is_routed=not is_last)
+        elif self._cells_are_disks:
             placement, reasons = self._flat.run(reach, deadline)
             if reach is not None and "no-fly" in reasons:
                 reasons |= self._sampled.why_shut_out(reasons.pop("no-fly"), reach)
@@ -70,6 +73,10 @@ class StationSearch:
     @cached_property
     def _problem(self) -> Problem:
         return planar_problem(self._scenario, self._area, self._link)
+
+    @cached_property
+    def _given(self) -> GivenStations:
+        return GivenStations(self._scenario, self._area, self._link, self._problem)
 
     @cached_property
     def _flat(self) -> FlatStations:
