@@ -60,9 +60,10 @@ def test_each_terminal_goes_to_its_nearest_station_in_range(seed):
     rng = np.random.default_rng(seed)
     points, stations = rng.uniform(0, 2000, (200, 2)), rng.uniform(0, 2000, (7, 2))
     coverage, away = plan_coverage(given(stations, points, radius_m=403)), cdist(points, stations)
-    expected = np.where(away.min(axis=1) <= 400, away.argmin(axis=1), -1)
-    assert coverage.assignment.tolist() == expected.tolist()
-    assert left_out(coverage) == {"no-station": tuple(np.flatnonzero(expected < 0))}
+    nearest, chosen = away.min(axis=1), away[np.arange(len(points)), coverage.assignment]
+    # Stations are rounded to the centimetre, which can decide a tie.
+    assert chosen[nearest <= 400] == pytest.approx(nearest[nearest <= 400], abs=0.02)
+    assert left_out(coverage) == {"no-station": tuple(np.flatnonzero(nearest > 400))}
     assert not coverage.optimal
 
 
