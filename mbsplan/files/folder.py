@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mbsplan.errors import InputError
+from mbsplan.files import mission_planner
 from mbsplan.files.assignment_csv import render_assignment
 from mbsplan.files.basemap_file import basemap_for, render_basemap
 from mbsplan.files.crew_csv import render_crew_sheets
@@ -37,7 +38,9 @@ FLIGHT_TRACKS = "flight-tracks.csv"
 PlanSource = Plan | str | os.PathLike[str]
 """A plan, its folder, or any file in that folder."""
 
-_NUMBERED = re.compile(r"uav-\d+\.(waypoints|plan)|crew-site-\d+\.csv", re.ASCII | re.IGNORECASE)
+_NUMBERED = re.compile(
+    r"uav-\d+\.(waypoints|plan|mission-planner\.txt)|crew-site-\d+\.csv", re.ASCII | re.IGNORECASE
+)
 """Files of which a plan has as many as it has aircraft or sites."""
 _NEVER_PLANS = (".csv", ".geojson", ".html", ".kml", ".tif", ".tlog")
 """Files of a plan folder that may be large, and need not be searched."""
@@ -76,6 +79,8 @@ def _mission_files(plan: Plan) -> dict[str, str]:
     for uav in plan.uavs:
         files[uav.mission_file] = render_waypoints(uav.mission)
         files[f"{uav.name}.plan"] = render_qgc_plan(uav.mission, uav.fence, plan.scenario.speed_m_s)
+        if items := mission_planner.with_land_starts(uav.mission):
+            files[uav.name + mission_planner.SUFFIX] = render_waypoints(items)
     return files
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import shapely
 
 from mbsplan.errors import InputError, MbsplanError, counted, listing
+from mbsplan.files import mission_planner
 from mbsplan.files.folder import PlanSource, folder_of, load_plan, plan_folder
 from mbsplan.files.qgc_reader import QgcPlan, read_qgc_plan
 from mbsplan.files.waypoints import read_waypoints
@@ -108,14 +109,14 @@ def load_missions(folder: str | os.PathLike[str], plan: Plan) -> dict[int, Missi
 
 def file_names(uav: Aircraft) -> tuple[str, ...]:
     """The files that may hold its mission."""
-    return uav.mission_file, f"{uav.name}.plan"
+    return uav.mission_file, f"{uav.name}.plan", uav.name + mission_planner.SUFFIX
 
 
 def _refuse_stray(path: Path, plan: Plan) -> None:
     """A mission file that is named must be one that will be used."""
-    is_mission = path.suffix.lower() in (".waypoints", ".plan") and path.is_file()
+    is_mission = path.suffix.lower() in (".waypoints", ".plan", ".txt") and path.is_file()
     if is_mission and not any(path.name.lower() in file_names(uav) for uav in plan.uavs):
-        example = plan.uavs[0].name + path.suffix.lower()
+        example = next(n for n in file_names(plan.uavs[0]) if n.endswith(path.suffix.lower()))
         raise InputError(
             f"{path} is not one of this plan's missions; save it in place of its UAV's file, "
             f"such as {example}, and name the folder"
@@ -123,7 +124,7 @@ def _refuse_stray(path: Path, plan: Plan) -> None:
 
 
 def _read(folder: Path, plan: Plan, uav: Aircraft) -> MissionFile:
-    text_name, qgc_name = file_names(uav)
+    text_name, qgc_name, planner_name = file_names(uav)
     if not (folder / text_name).exists():
         raise InputError(
             f"{folder / text_name} is missing; restore it, or plan again with 'mbsplan mission'"
@@ -134,9 +135,19 @@ def _read(folder: Path, plan: Plan, uav: Aircraft) -> MissionFile:
         qgc = read_qgc_plan(folder / qgc_name)
         found[qgc_name] = qgc.mission
         fence, notes = _fence(folder / qgc_name, qgc, uav.fence)
+    conflict = ""
+    if (folder / planner_name).exists():
+        marked = _from_its_pad(read_waypoints(folder / planner_name), plan, uav)
+        found[planner_name] = mission_planner.with_return_path(marked)
+        if mission_planner.misleads_a_recall(marked):
+            conflict = (
+                f"the DO_LAND_START rows of {planner_name} no longer fit its legs, so a recall "
+                "would leave the corridor; move each onto the leg that ends at the waypoint "
+                f"after it, or delete that file and edit {text_name}"
+            )
     found = {name: _from_its_pad(mission, plan, uav) for name, mission in found.items()}
     edited = [name for name, mission in found.items() if _first_difference(mission, uav.mission)]
-    name, conflict = (edited or [text_name])[0], ""
+    name = (edited or [text_name])[0]
     for other in edited[1:]:
         if where := _first_difference(found[name], found[other]):
             conflict = (
@@ -144,9 +155,10 @@ def _read(folder: Path, plan: Plan, uav: Aircraft) -> MissionFile:
                 f"in both, or delete {other} to fly {name}"
             )
     if edited and (stale := [other for other in found if other not in edited]):
+        verb, it = ("is", "it") if len(stale) == 1 else ("are", "them")
         notes.append(
-            f"{name} was edited, so it is the mission of {uav.name}; {' and '.join(stale)} is out "
-            "of date, and no ground station should load it"
+            f"{name} was edited, so it is the mission of {uav.name}; {' and '.join(stale)} {verb} "
+            f"out of date, so load {it} in no ground station"
         )
     edited += [qgc_name] * (fence != uav.fence and qgc_name not in edited)
     return MissionFile(name, found[name], fence, tuple(edited), tuple(notes), conflict)

@@ -31,7 +31,8 @@ def contents(folder):
 
 
 def names(count):
-    return SHARED | {f"uav-0{k + 1}.{end}" for k in range(count) for end in ("plan", "waypoints")}
+    ends = "plan", "waypoints", "mission-planner.txt"
+    return SHARED | {f"uav-0{k + 1}.{end}" for k in range(count) for end in ends}
 
 
 def edit(path):

@@ -231,6 +231,8 @@ class Copter:
         elif code == mav.MAV_CMD_MISSION_START:
             self.mode, self.item = AUTO, max(self.item, 1)
             self._running = self.armed  # It is accepted all the same.
+        elif code == mav.MAV_CMD_DO_LAND_START:
+            return self._complain("Mode change to AUTO RTL failed: No landing sequence")
         elif code == 188:
             return self.turn_home()
         return True

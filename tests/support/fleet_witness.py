@@ -27,7 +27,7 @@ class Witness:
         )
         self.station = next((*self.flat(i.y, i.x), i.z) for i in items if i.command == 19)
         self.track, self.texts, self.latest, self.breaches, self.turned_at = [], [], {}, 0, None
-        self.items = {}
+        self.items, self.values, self.parameters, self.parameter_count = {}, [], {}, 0
         self._line, self._link = line, mav.MAVLink(None, 200, 1)
         self._link.robust_parsing = True
 
@@ -54,6 +54,11 @@ class Witness:
                 self.texts.append(message.text)
             elif kind == "MISSION_ITEM_INT" and message.target_system == 200:
                 self.items[message.seq] = message
+            elif kind == "PARAM_VALUE":
+                self.values.append(message)
+                if message.param_index < 65_535:  # Part of the list, and no answer by name.
+                    self.parameters[message.param_id] = message.param_value
+                    self.parameter_count = message.param_count
             elif kind == "FENCE_STATUS":
                 self.breaches = max(self.breaches, message.breach_count)
             elif kind == "HEARTBEAT" and message.custom_mode == 27 and self.turned_at is None:

@@ -173,6 +173,8 @@ class Copter:
                 return pilot.set_item(int(first))
             case mav.MAV_CMD_DO_RETURN_PATH_START:
                 return pilot.join_return_path()
+            case mav.MAV_CMD_DO_LAND_START:
+                return pilot.join_landing_sequence()
             case mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
                 return pilot.set_mode(Mode.RTL)
             case mav.MAV_CMD_NAV_LAND:

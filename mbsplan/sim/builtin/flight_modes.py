@@ -87,7 +87,11 @@ class Pilot:
 
     def set_mode(self, number: int) -> bool:
         if number == Mode.AUTO_RTL:
-            return self.join_return_path()
+            if any(
+                item.command == mav.MAV_CMD_DO_RETURN_PATH_START for item in self._mission.items
+            ):
+                return self.join_return_path()
+            return self.join_landing_sequence()
         if number not in list(Mode):
             return False
         if number == self.mode:
@@ -140,6 +144,23 @@ class Pilot:
             self._run(self._fly_mission(min(legs, default=(0.0, first))[1]))
             self._returning = True
             self.say("Return path started")
+        self.mode = Mode.AUTO_RTL
+        return True
+
+    def join_landing_sequence(self) -> bool:
+        """Go on from the nearest DO_LAND_START."""
+        here = self._body.stopping_point
+        starts = [
+            (math.dist(here, self._place(item)), number)
+            for number, item in enumerate(self._mission.items)
+            if item.command == mav.MAV_CMD_DO_LAND_START
+        ]
+        if not starts:
+            self.say("Mode change to AUTO RTL failed: No landing sequence found", 4)
+            return False
+        if not self._returning and not self._body.landed:
+            self._run(self._fly_mission(min(starts)[1]))
+            self._returning = True
         self.mode = Mode.AUTO_RTL
         return True
 

@@ -24,6 +24,7 @@ _WITH_POSITION = (
     mav.MAV_CMD_NAV_LAND,
     mav.MAV_CMD_NAV_TAKEOFF,
     mav.MAV_CMD_DO_RETURN_PATH_START,
+    mav.MAV_CMD_DO_LAND_START,
 )
 
 
@@ -83,6 +84,7 @@ def _mission_item(sent: Item) -> Item:
         mav.MAV_CMD_NAV_LOITER_TIME: {"p1": p1, "p3": -1 if sent.p3 < 0 else 1},
         mav.MAV_CMD_NAV_LAND: {"p1": p1, "p4": -1 if sent.p4 < 0 else 1},
         mav.MAV_CMD_DO_RETURN_PATH_START: {},
+        mav.MAV_CMD_DO_LAND_START: {},
     }
     return _placed(sent, **kept.get(sent.command, {"p1": p1}))
 
