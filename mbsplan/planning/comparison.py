@@ -23,6 +23,8 @@ _MOST_VALUES = 1000
 """Far more points than a curve needs, so a longer sweep has a mistyped step."""
 _REPEAT_BELOW_S = 2.0
 """Loading a method's compiled code takes tenths of a second, which would distort a shorter run."""
+_REPEAT_FIRST_BELOW_S = 20.0
+"""The first run of all also loads the libraries, which takes seconds on a slow laptop."""
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,9 @@ def compare(
         for method in methods:
             progress(f"Running {method}" + (f" at {sweep.key} {value:g}" if sweep else ""))
             one = case if method == OWN_STATIONS else replace(case, method=method, stations=())
+            below_s = _REPEAT_BELOW_S if loaded else _REPEAT_FIRST_BELOW_S
             try:
-                coverage, time_s = _timed(one, is_loaded=method in loaded)
+                coverage, time_s = _timed(one, repeat_below_s=0 if method in loaded else below_s)
             except MbsplanError as refusal:
                 refusals.append(refusal)
                 yield Trial(method, value, note=str(refusal))
@@ -132,7 +135,7 @@ def best_altitude_m(trials: Sequence[Trial], sweep: Sweep | None) -> float | Non
     return next((trial.best_altitude_m for trial in trials if trial.best_altitude_m), None)
 
 
-def _timed(scenario: Scenario, *, is_loaded: bool) -> tuple[Coverage, float]:
+def _timed(scenario: Scenario, *, repeat_below_s: float) -> tuple[Coverage, float]:
     """A run is repeated where compiling or loading code would count as the method's time."""
     compiled: list[bool] = []
     scenario, start_s = with_area_samples(scenario), time.perf_counter()
@@ -141,8 +144,8 @@ def _timed(scenario: Scenario, *, is_loaded: bool) -> tuple[Coverage, float]:
     time_s = time.perf_counter() - start_s
     if any("interrupted" in note for note in coverage.notes):
         raise KeyboardInterrupt  # The search kept its best so far, which is no fair entry here.
-    if compiled or (not is_loaded and time_s < _REPEAT_BELOW_S):
-        return _timed(scenario, is_loaded=True)
+    if compiled or time_s < repeat_below_s:
+        return _timed(scenario, repeat_below_s=0)
     return coverage, time_s
 
 
