@@ -5,10 +5,12 @@ Whatever is unclear is forbidden or refused: a zone that goes missing is flown t
 
 from __future__ import annotations
 
+import gc
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +50,7 @@ def read_zones_near(
     path: str | os.PathLike[str], extract: ZoneExtract | None
 ) -> tuple[tuple[Zone, ...], bool]:
     """The zones, and whether the file was large, so that it was cut to ``extract``."""
-    with about(path):
+    with about(path), _collector_paused():
         drawings = _drawings(path)
         volumes = [volume for drawing in drawings for volume in drawing.volumes]
         if not volumes:
@@ -70,6 +72,18 @@ def read_zones_near(
                 corners += sum(len(ring) for zone in new for ring in (zone.shell, *zone.holes))
                 check_corners(corners)
         return tuple(zones), extract is not None
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Millions of corners form no cycles, and searching them for some doubles the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _drawings(path: str | os.PathLike[str]) -> list[Drawing]:

@@ -32,8 +32,9 @@ def kml_zones(text: str, packed: frozenset[str]) -> Drawing:
     def inspect(feature: Feature, placemark: Element) -> None:
         check_zone_count(feature.number)
         if not feature.fault:
-            floors[feature.number] = _floor(placemark)
-            walls[feature.number] = _take_walls(feature, placemark)
+            is_flat = len(feature.areas) == 1 and not (feature.lines or _is_wall(feature.areas[0][0]))
+            floors[feature.number] = _floor(placemark, is_flat=is_flat)
+            walls[feature.number] = [] if is_flat else _take_walls(feature, placemark)
 
     layer = kml_layer(text, packed, inspect)
     volumes, loose = [], []
@@ -50,27 +51,32 @@ def kml_zones(text: str, packed: frozenset[str]) -> Drawing:
     return Drawing(volumes + _from_loose_walls(loose))
 
 
-def _floor(placemark: Element) -> Floor | None:
+def _floor(placemark: Element, *, is_flat: bool) -> Floor | None:
     """The underside of a box. A lone polygon in the air may be a roof, so it gives none."""
     heights: dict[tuple[float, float], set[float]] = defaultdict(set)
-    modes = set()
     if _FROM_THE_GROUND.search(text_of(placemark, "description")):
         return Floor(0.0, "ground")
-    for shape in placemark.iter():
-        if shape.tag in ("Polygon", "LineString"):
-            modes.add(text_of(shape, "altitudeMode"))
-            if text_of(shape, "extrude") in ("1", "true"):
-                return Floor(0.0, "ground")
-            if not modes <= _DATUMS.keys():
-                return None
-            for ring in shape.findall(".//LinearRing") or [shape]:
-                for x, y, z in coordinates(ring, with_heights=True):
-                    heights[x, y].add(z or 0.0)
-    is_bare_ring = any(placemark.findall(f"{p}LinearRing") for p in ("", ".//MultiGeometry/"))
-    if len(modes) != 1 or is_bare_ring or min(map(len, heights.values()), default=0) < 2:
+    shapes = [*placemark.iter("Polygon"), *placemark.iter("LineString")]
+    if any(text_of(shape, "extrude") in ("1", "true") for shape in shapes):
+        return Floor(0.0, "ground")
+    modes = {text_of(shape, "altitudeMode") for shape in shapes}
+    has_bare_ring = any(placemark.findall(f"{p}LinearRing") for p in ("", ".//MultiGeometry/"))
+    if len(modes) != 1 or not modes <= _DATUMS.keys() or has_bare_ring or is_flat:
+        return None
+    for ring in (ring for shape in shapes for ring in shape.findall(".//LinearRing") or [shape]):
+        for x, y, z in coordinates(ring, with_heights=True):
+            heights[x, y].add(z or 0.0)
+    if min(map(len, heights.values()), default=0) < 2:
         return None
     lowest_m = float(np.min([z for levels in heights.values() for z in levels]))
     return Floor(lowest_m, _DATUMS[modes.pop()]) if np.isfinite(lowest_m) else None
+
+
+def _is_wall(ring: list[Point]) -> bool:
+    """Seen from above, a wall runs out and back along the same edges."""
+    path = [point[:2] for point in ring]
+    edges = set(zip(path, path[1:] + path[:1], strict=True))
+    return len(path) > 3 and all((b, a) in edges for a, b in edges)
 
 
 def _take_walls(feature: Feature, placemark: Element) -> list[list[Point]]:
@@ -78,10 +84,7 @@ def _take_walls(feature: Feature, placemark: Element) -> list[list[Point]]:
     walls, flat = [], {}
     is_in_air = any(mode.text in _DATUMS for mode in placemark.iter("altitudeMode"))
     for area in feature.areas:
-        path = [point[:2] for point in area[0]]
-        edges = list(zip(path, path[1:] + path[:1], strict=True))
-        # Seen from above, a wall runs out and back along the same edges.
-        if is_in_air and len(path) > 3 and set(edges) == {(b, a) for a, b in edges}:
+        if is_in_air and _is_wall(area[0]):
             walls.append(area[0])
         else:
             flat[tuple(frozenset(point[:2] for point in ring) for ring in area)] = area

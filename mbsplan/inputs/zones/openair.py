@@ -32,6 +32,12 @@ _ANGLE = r"(\d{1,3}(?:[.,]\d+)?)(?::(\d{1,2}(?:[.,]\d+)?))?(?::(\d{1,3}(?:[.,]\d
 _POSITION = rf"{_ANGLE}([NS])[,;:]?{_ANGLE}([EW])"
 _ONE_POSITION = re.compile(_POSITION, re.ASCII)
 _TWO_POSITIONS = re.compile(rf"({_POSITION})[,;]?(.*)", re.ASCII)
+_SIXTIETHS = r":([0-5]\d(?:\.\d+)?)"
+_USUAL_POINT = re.compile(
+    rf"DP ([0-8]?\d){_SIXTIETHS}(?:{_SIXTIETHS})? ?([NS]) "
+    rf"(1[0-7]\d|0?\d?\d){_SIXTIETHS}(?:{_SIXTIETHS})? ?([EW])",
+    re.ASCII,
+)
 _RECORD = re.compile(r"([A-Za-z]{1,2})(?:\s+|$|(?=[\d+-]))(.*)")
 _DESCRIPTIVE = {"AT", "AF", "AG", "AI", "AR", "AS", "AX", "SP", "SB"}
 """Labels, frequencies and colours."""
@@ -76,9 +82,14 @@ def openair_zones(text: str) -> Drawing:
 
 
 def _airspaces(text: str) -> Iterator[_Airspace]:
-    space, count, corners = None, 0, 0
+    space: _Airspace | None = None
+    count = corners = 0
+    check_corners(text.count("\nDP"), size_limits.MAX_ZONE_FILE_CORNERS)
     for number, raw in enumerate(text.split("\n"), 1):
         if not (line := raw.strip()) or line[0] in "*#":
+            continue
+        if space is not None and line.startswith("DP ") and (point := _usual_position(line)):
+            space.ring.append(point)
             continue
         match = _RECORD.fullmatch(line[:1000])
         record, value = (match[1].upper(), match[2]) if match else ("", line)
@@ -148,6 +159,15 @@ def _assign(space: _Airspace, name: str, value: str) -> None:
         space.width_m = _miles_m(value)
     elif name not in ("Z", "T"):
         raise InputError("sets no known variable")
+
+
+def _usual_position(line: str) -> Point | None:
+    """Nearly all of a file is DP lines in the form of the standard, which this reads fast."""
+    if not (match := _USUAL_POINT.fullmatch(line)):
+        return None
+    a, b, c, north, d, e, f, east = match.groups("0")
+    lat, lon = int(a) + float(b) / 60 + float(c) / 3600, int(d) + float(e) / 60 + float(f) / 3600
+    return lon if east == "E" else -lon, lat if north == "N" else -lat, None
 
 
 def _position(plain: str) -> Point:
