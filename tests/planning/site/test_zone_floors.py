@@ -132,6 +132,12 @@ def test_an_inclusion_fence_binds_stations_pads_paths_and_the_geofence(tmp_path,
     assert "reaches outside the inclusion fence" in faults["fence"]
 
 
+def test_a_refusal_names_the_zone():
+    zones = [zone(FIELD, name="Field"), zone(square(1000, -900, 3000, 900), name="Airport")]
+    with pytest.raises(MbsplanError, match="the no-fly zone 'Airport'"):
+        make_plan(scenario([(2000, 0)], no_fly=zones))
+
+
 def test_a_replan_sorts_the_zones_again_and_knows_where_the_file_was_cut(tmp_path):
     far = [ed269_zone("Far", polygon(square(x, 6e4, x + 50, 61e3))) for x in range(0, 6000, 100)]
     path = saved(tmp_path, ed269(ed269_zone("<Shelf>", lower=150), *far), "country.json")
