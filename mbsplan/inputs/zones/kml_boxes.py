@@ -32,7 +32,9 @@ def kml_zones(text: str, packed: frozenset[str]) -> Drawing:
     def inspect(feature: Feature, placemark: Element) -> None:
         check_zone_count(feature.number)
         if not feature.fault:
-            is_flat = len(feature.areas) == 1 and not (feature.lines or _is_wall(feature.areas[0][0]))
+            is_flat = len(feature.areas) == 1 and not (
+                feature.lines or _is_wall(feature.areas[0][0])
+            )
             floors[feature.number] = _floor(placemark, is_flat=is_flat)
             walls[feature.number] = [] if is_flat else _take_walls(feature, placemark)
 
