@@ -7,6 +7,7 @@ import math
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ def pbf_layer(data: bytes, request: Request) -> Layer:
         tempfile.TemporaryDirectory(prefix="mbsplan-", ignore_cleanup_errors=True) as folder,
         warnings.catch_warnings(),
         damaged("PBF file"),
+        _scratch_in(pyogrio, folder),
     ):
         warnings.simplefilter("ignore")
         _check_blocks(memoryview(data))
@@ -47,6 +49,18 @@ def pbf_layer(data: bytes, request: Request) -> Layer:
         check_count(sum(len(shapes) for shapes, _ in tables), "elements")
         elements = (element for table in tables for element in _elements(*table))
         return osm_layer(elements, "OpenStreetMap PBF", request, has_roads=len(roads) > 0)
+
+
+@contextmanager
+def _scratch_in(pyogrio: Any, folder: str) -> Iterator[None]:
+    """GDAL's index of nodes would otherwise take 200 MB, and then spill into the user's folder."""
+    options = {"CPL_TMPDIR": folder, "OSM_MAX_TMPFILE_SIZE": 4}
+    before = {name: pyogrio.get_gdal_config_option(name) for name in options}
+    pyogrio.set_gdal_config_options(options)
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options(before)
 
 
 def _settings(request: Request) -> str:
