@@ -14,7 +14,7 @@ from mbsplan.inputs.parsing.text import quoted
 _BAR = "│"
 # Windows shells read the program's UTF-8 in a code page of their own before they save it.
 _GARBLED_BARS = {_BAR.encode().decode(page): page for page in ("cp437", "cp850", "cp866", "cp1252")}
-_HEADER = re.compile(r"^[ \t]*│[ \t]*N[ \t]*│(?=.*│ *Latitude *│)(?=.*│ *Longitude *│).*", re.M)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]{0,20}m")
 _INFO = re.compile(r"^[ \t]*Nodes in mesh:\s*", re.M)
 _INFO_END = re.compile(r"^[ \t]*(?:Preferences|Module preferences|Channels):", re.M)
 _M_PER_UNIT = 0.0111  # Of latitudeI, which counts 1e-7 degrees.
@@ -36,8 +36,19 @@ def meshtastic_layer(text: str) -> Layer | None:
     for garbled, page in _GARBLED_BARS.items():
         if garbled in text[:100_000]:
             text = text.encode(page, "replace").decode("utf-8", "replace")
-    head = "\n".join(line[:2000] for line in text[:100_000].split("\n"))
-    return _table_layer(text) if _HEADER.search(head) else None
+    if _BAR not in text[:100_000]:
+        return None
+    text = _COLOUR_CODE.sub("", text)
+    is_table = any(_is_header(_cells(line)) for line in text[:100_000].split("\n"))
+    return _table_layer(text) if is_table else None
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip() for cell in line.split(_BAR)[1:-1]]
+
+
+def _is_header(cells: list[str]) -> bool:
+    return cells[:1] == ["N"] and {"Latitude", "Longitude"} <= set(cells)
 
 
 def is_node_list(value: Any) -> bool:
@@ -73,8 +84,7 @@ def nodes_layer(nodes: Mapping[str, Any]) -> Layer:
 def _table_layer(text: str) -> Layer:
     layer, titles = Layer("", "Meshtastic nodes", "node"), list[str]()
     for line in map(str.strip, text.split("\n")):
-        cells = [cell.strip() for cell in line.split(_BAR)[1:-1]]
-        if cells[:1] == ["N"]:
+        if _is_header(cells := _cells(line)):
             if titles:
                 raise InputError("it lists the nodes twice; keep the newest table alone")
             titles = cells

@@ -17,18 +17,19 @@ from mbsplan.inputs.tables.table import Row, cell
 
 _MOST_COLUMNS = 300  # Each is parsed on trial, so a very wide table is cut short here.
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
-_OPENCELLID_ROW = re.compile(r"(?i)(GSM|UMTS|LTE|NR|CDMA|NB-?IOT|WCDMA)(;-?\d+){4};-?\d*")
+_RADIOS = frozenset(("GSM", "UMTS", "LTE", "NR", "CDMA", "WCDMA", "NBIOT"))
 
 
 def known_titles(rows: Sequence[Row]) -> tuple[str, Row, int] | None:
     """The maker, titles and first row of an export that is known to come without its header."""
-    fits = [
-        len(row) >= 8 and _OPENCELLID_ROW.fullmatch(";".join(map(cell_values.bare, row[:6])))
-        for row in rows
-    ]
-    start = next((k for k, fit in enumerate(fits) if fit), 0)
-    titled = any(len(row) >= 8 and any(map(role, row)) for row in rows[:start])
-    if titled or not mostly(fits[start:]):
+    # Country, network, area and cell are numbers, however a spreadsheet has written them.
+    fits = [len(row) >= 8 and all(re.search(r"\d", text) for text in row[3:5]) for row in rows]
+    start = next((k for k, fit in enumerate(fits) if fit), len(rows))
+    titled = any(len(row) >= 8 and any(map(role, row)) for row in rows[: start + 1])
+    radios = [cell_values.bare(row[0]).upper() in _RADIOS for row in rows[start:]]
+    if titled or not (mostly(fits[start:]) and mostly(radios)):
+        return None
+    if not all(mostly([re.search(r"\d[.,]\d", t) for t in filled(rows, k)]) for k in (6, 7)):
         return None
     titles = _OPENCELLID.replace("cell", "cell_id").split()
     return "OpenCelliD", [cell(titles, k) for k in range(len(rows[start]))], start

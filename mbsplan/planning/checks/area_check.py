@@ -21,10 +21,11 @@ _NO_GAP_M2 = 1e-4
 def check_areas(plan: Plan, missions: Mapping[int, Mission]) -> Iterator[Check]:
     """Check the hover points that the missions give, by aircraft id.
 
-    An area is promised whole if all its terminals are served. Over terrain only they are promised.
+    An area is promised whole if all its terminals are served. Over terrain only they are promised,
+    and the user's own stations promise nothing.
     """
     terminals, scenario = plan.scenario.terminals, plan.scenario
-    if not terminals.areas or scenario.terrain is not None or scenario.stations:
+    if not terminals.areas or scenario.terrain is not None:
         return
     import shapely
 
@@ -54,7 +55,7 @@ def check_areas(plan: Plan, missions: Mapping[int, Mission]) -> Iterator[Check]:
         if gap_m2 > _NO_GAP_M2 and plan.coverage.assignment[area.terminals].min() >= 0
     ]
     total_m2, areas = shapely.area(shapes).sum(), counted(len(shapes), "area")
-    if broken:
+    if broken and not scenario.has_own_stations:
         yield Check("areas", False, f"the stations leave gaps in {listing(broken)}")
     elif gaps_m2.max() <= _NO_GAP_M2:
         yield Check(

@@ -25,11 +25,13 @@ from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.problem import Placement, Problem
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.areas import local_areas
+from mbsplan.planning.stations.area_rows import row_covers
 
 _WORK = 1.5e9  # For the exact cover: about two seconds.
 _OUTLINE_TOLERANCE = 1 / 500  # In radii. A detailed outline is simplified outwards by this much.
 _PLAIN_CORNERS = 500  # An outline with no more is taken as it is.
 _MARGIN_M = 0.05  # For the bend of an area's edges in the plane, and for rounding.
+_ROW_EXCESS = 1.2  # Rows fill a rectangle. With more stations than this, the shape is none.
 _STRETCHES = (0.999, 1.02, 1.04, 1.07, 1.1)
 """Of a lattice. A stretched one has fewer stations, and gaps that moving them may close."""
 
@@ -133,6 +135,12 @@ def _exact_covers(
     )
     hull_m = shapely.get_coordinates(shapely.linestrings(points_m).convex_hull)[:-1]
     rng = np.random.default_rng(scenario.seed)
+    for centers_m in row_covers(shape, radius_m):
+        fewer = len(centers_m) < _ROW_EXCESS * min(map(len, covers), default=math.inf)
+        if fewer and (closed_m := cover.closed(centers_m)) is not None:
+            covers.append(closed_m)
+            yield closed_m
+            break
     for stretch in _STRETCHES:
         centers_m = lattice._best_lattice(points_m, hull_m, stretch * radius_m, rng, budget)
         fewer = len(centers_m) < min(map(len, covers), default=math.inf)

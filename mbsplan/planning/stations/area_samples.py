@@ -60,5 +60,5 @@ def area_notes(scenario: Scenario) -> tuple[str, ...]:
     return (
         f"over terrain, the cover of {counted(len(areas), 'area')} is checked on a grid of "
         f"{sum(area.count for area in areas):,} points, at most "
-        f"{max(area.pitch_m for area in areas):,.0f} m apart; a hollow between them may be missed",
+        f"{max(area.pitch_m for area in areas):,.0f} m apart; ground between them may be left out",
     )

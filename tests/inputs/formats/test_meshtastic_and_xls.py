@@ -15,6 +15,8 @@ LISTINGS = {
     "both": TABLE + mesh_info(mesh_nodes()),
     "json": json.dumps(mesh_nodes()),
     "pasted": "C:\\> meshtastic --nodes\n" + TABLE.replace("\n", " \r\n  "),
+    "from a web page": TABLE.replace("  ", "\xa0\xa0"),
+    "in colour": TABLE.replace("│ N ", "│ \x1b[1mN\x1b[0m "),
     "powershell": TABLE.encode().decode("cp437").replace("\n", "\r\n").encode("utf-16"),
     "western shell": TABLE.encode().decode("cp850").encode("utf-16"),
     "read as ANSI": TABLE.encode().decode("cp1252", "replace"),
