@@ -38,12 +38,16 @@ def test_a_5_km_square_takes_at_most_45():
 def test_rows_cover_any_rectangle():
     rng = np.random.default_rng(0)
     for _ in range(15):
-        shape = shapely.affinity.rotate(shapely.box(0, 0, *rng.uniform(0.1, 9, 2)), rng.uniform(0, 90))
+        shape = shapely.affinity.rotate(
+            shapely.box(0, 0, *rng.uniform(0.1, 9, 2)), rng.uniform(0, 90)
+        )
         assert {gap_m2(shape, centers, 1.0001) for centers in row_covers(shape, 1.0)} == {0}
 
 
 @pytest.mark.parametrize(
-    "options", [{"capacity": 8}, {"no_fly": zone(square(-250, -200, -150, -100))}], ids=["capacity", "zone"]
+    "options",
+    [{"capacity": 8}, {"no_fly": zone(square(-250, -200, -150, -100))}],
+    ids=["capacity", "zone"],
 )
 def test_constraints_leave_no_gap(options):
     scenario = load_scenario(in_degrees(L_SHAPE), radius_m=250, method="spiral", **options)
