@@ -51,7 +51,9 @@ class Disks:
 
     def loads(self, values: Floats) -> Floats:
         """For each disk, the sum of its points' values."""
-        return np.bincount(self.entry_disks, values[self.members], len(self)).astype(np.float64)
+        totals = np.zeros(len(self))
+        _add_up(self.starts, self.members, np.array(values, np.float64), totals)
+        return totals
 
     def restricted(self, disks: Bools, points: Bools) -> Disks:
         """Only the marked disks and points, both renumbered in order."""
@@ -244,6 +246,15 @@ def _fill(
                     members[size] = tree.rows[found[i]]
                 size += 1
         starts[disk + 1] = size
+
+
+@kernel
+def _add_up(starts: Ints, members: Indices, values: Floats, totals: Floats) -> None:
+    for disk in range(len(totals)):
+        total = 0.0
+        for entry in range(starts[disk], starts[disk + 1]):
+            total += values[members[entry]]
+        totals[disk] = total
 
 
 @kernel

@@ -26,7 +26,7 @@ from mbsplan.placement.setcover.selection import Selection
 from mbsplan.progress import Progress
 
 # All tuned, so that a search with no time limit ends in a few seconds.
-_COVER_WORK = 6e7
+_COVER_WORK_PER_STATION, _COVER_WORK = 3e6, (4e7, 1.5e8)
 _FLEET_WORK = 3e7
 _CURVE_WORK = 6e7
 _REFINING_SECONDS = 0.1
@@ -181,7 +181,8 @@ class Refinement:
         return np.asarray(terminals[~np.isnan(self.serving_m[terminals, 0])])
 
     def _cover_once(self, floor: int, deadline: Deadline, *, prove: bool = False) -> None:
-        work = self.effort * _COVER_WORK * (not deadline.passed)
+        work = np.clip(_COVER_WORK_PER_STATION * len(self.plain.centers_m), *_COVER_WORK)
+        work *= self.effort * (not deadline.passed)
         stage = self._stage(self.builder.cells(self.plain.centers_m), deadline)
         if stage.is_empty:
             return
@@ -195,7 +196,7 @@ class Refinement:
         if not stage.is_empty:
             starts = [stage.selection(c) for c in (self.full, self.plain) if len(c.centers_m)]
             floor = max(floor, plain.bound) if stage.has_row.all() else 1
-            self.full = stage.cells(stage.selector.fewest(starts, floor, work / 2))
+            self.full = stage.cells(stage.selector.fewest(starts, floor, work / 3))
 
     def _connect(self) -> None:
         if self.problem.backhaul is not None:

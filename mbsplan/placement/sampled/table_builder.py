@@ -27,8 +27,9 @@ from mbsplan.placement.sampled.terminal_sample import TerminalSample
 
 _POSITIONS_PER_S = 60_000
 """Finding a position's height and reach costs about as much as a few dozen links."""
-_MOST_LINKS_PER_S = 2_500_000
-"""Where links are quicker to test than this, the size of the table sets the pace."""
+_LINKS_PER_S = 800_000, 2_500_000
+"""Where links are quicker to test, the size of the table sets the pace. Where they are slower,
+a search with no time limit takes longer rather than try too few."""
 _COARSEST_PITCH = 1 / 3
 """In radii."""
 _HILL_PITCHES = 3
@@ -58,7 +59,7 @@ class TableBuilder:
     ) -> None:
         self._problem, self._rng, self.sample = problem, rng, sample
         points_m, radius_m = problem.points_m[sample.terminals], problem.radius_m
-        self._links_per_s = min(model.links_per_s, _MOST_LINKS_PER_S)
+        self._links_per_s = float(np.clip(model.links_per_s, *_LINKS_PER_S))
         links, count = seconds * self._links_per_s, seconds * _POSITIONS_PER_S
         pitch_m = positions.affordable_pitch_m(
             model, points_m, radius_m, links=links, positions=count

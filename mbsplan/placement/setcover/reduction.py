@@ -40,8 +40,18 @@ def _nested(starts: Ints, items: Indices, item_starts: Ints, sets: Indices) -> t
     """Which sets lie inside another, and which contain another. Of twins, one each is spared."""
     inner, outer = np.diff(starts) == 0, np.zeros(len(starts) - 1, bool)
     marks = np.full(len(item_starts) - 1, -1, np.int64)
-    _find_nested(starts, items, item_starts, sets, marks=marks, inner=inner, outer=outer)
+    signatures = np.zeros((len(inner), 4), np.int64)
+    _sign(starts, items, signatures)
+    _find_nested(starts, items, item_starts, sets, signatures, marks=marks, inner=inner, outer=outer)
     return inner, outer
+
+
+@kernel
+def _sign(starts: Ints, items: Indices, signatures: Ints) -> None:
+    """Each item sets one of 256 bits. A set with a bit that another lacks is not inside it."""
+    for a in range(len(signatures)):
+        for entry in range(starts[a], starts[a + 1]):
+            signatures[a, (items[entry] >> 6) & 3] |= 1 << (items[entry] & 63)
 
 
 @kernel
@@ -50,6 +60,7 @@ def _find_nested(
     items: Indices,
     item_starts: Ints,
     sets: Indices,
+    signatures: Ints,
     marks: Ints,
     inner: Bools,
     outer: Bools,
@@ -61,10 +72,14 @@ def _find_nested(
             marks[item] = a
             if last == 0 or item_starts[item + 1] - item_starts[item] < last - first:
                 first, last = item_starts[item], item_starts[item + 1]
+        a0, a1, a2, a3 = signatures[a, 0], signatures[a, 1], signatures[a, 2], signatures[a, 3]
         for place in range(first, last):  # Whatever contains a holds its rarest item.
             b = sets[place]
+            lacking = (a0 & ~signatures[b, 0]) | (a1 & ~signatures[b, 1])
+            if lacking | (a2 & ~signatures[b, 2]) | (a3 & ~signatures[b, 3]):
+                continue
             spare = starts[b + 1] - starts[b] - size
-            if spare < 0 or (spare == 0 and b <= a):
+            if spare < 0 or (spare == 0 and b <= a) or (inner[a] and outer[b]):
                 continue
             for entry in range(starts[b], starts[b + 1]):
                 spare -= marks[items[entry]] != a

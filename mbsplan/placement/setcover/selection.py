@@ -110,7 +110,7 @@ class Selector:
         numbered = replace(serves, centers=np.arange(len(serves), dtype=float))
         core, kept = remove_dominated(numbered, 2)
         budget = Budget(self.deadline.share(0.3))
-        iterations = int(np.clip(work / len(core.members), *_LP_ITERATIONS))
+        iterations = int(np.clip(work / 3 / len(core.members), *_LP_ITERATIONS))
         multipliers = np.zeros(serves.point_count)
         multipliers[kept] = lp_multipliers(core, iterations, math.inf, budget)
         bound = whole_bound(multipliers.sum())

@@ -19,8 +19,8 @@ HoverPlaces = Callable[[Floats], tuple[Ints, Floats]]
 """From positions (N, 2) to each one's aircraft, 0 if it is closed, and their places (N, k, 3)."""
 
 # What a link costs on two cores: a part for each, and one for each cell of terrain under its ray.
-_LINK_S = 5e-8
-_CELL_S = {"sight": 4e-9, "diffraction": 1.2e-8}
+_LINK_S = 1e-7
+_CELL_S = {"sight": 8e-9, "diffraction": 1.2e-8}
 _LONGEST_RAY_CELLS = 300
 """Longer rays are mostly cut short by a hill."""
 _RING_MARGIN_M = 0.02
