@@ -19,6 +19,10 @@ class LinkModel(Protocol):
         """About how many links are tested in a second. An estimate, so that results repeat."""
 
     @property
+    def hops_per_s(self) -> float:
+        """The same for hops between stations of one aircraft each."""
+
+    @property
     def detail_m(self) -> float:
         """The size of the smallest feature of the ground."""
 

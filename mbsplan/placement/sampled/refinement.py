@@ -32,6 +32,8 @@ _CURVE_WORK = 6e7
 _REFINING_SECONDS = 0.1
 _THRIFTS = 1.0, 0.5, 0.0
 """One greedy start for each: from counting a cell's aircraft and relays in full to not at all."""
+_LIKELY_GAIN = 0.8
+"""Rounds seldom bring a cover below this share of its size, less one."""
 _LISTED_PER_ROUND = 600
 """Terminals that the sample's stations miss, and that join it. More do where stations are many."""
 _CLOSING_ROUNDS = 12
@@ -89,7 +91,7 @@ class Refinement:
             self._cover_once(floor, deadline)
             count = self.aircraft(self.full)
             self.progress(f"best: {counted(count, 'UAV')}, round {number + 1}")
-            if max(floor, 0.8 * self.bound) > fleet:
+            if max(floor, _LIKELY_GAIN * (count if number else self.bound) - 1) > fleet:
                 return
             is_settled = not self._list_missed()
             if is_settled and count <= floor:
@@ -176,8 +178,9 @@ class Refinement:
         builder = self.builder
         if builder.network is None:
             return np.zeros(0, np.int64)
-        is_reached = self._round(self.full, deadline=Deadline()).has_row
-        terminals = builder.sample.terminals[~is_reached]
+        linked_m = np.vstack([builder.network.connected.positions_m, self.full.centers_m])
+        serves = builder.pool.model.table(linked_m, builder.sample.terminals).serves
+        terminals = np.delete(builder.sample.terminals, serves.members)
         return np.asarray(terminals[~np.isnan(self.serving_m[terminals, 0])])
 
     def _cover_once(self, floor: int, deadline: Deadline, *, prove: bool = False) -> None:

@@ -22,9 +22,9 @@ from mbsplan.placement.sampled.positions import (
     thinned,
 )
 
-_PAIRS = 250_000
-"""The hops that are tested in one step. More would slow every search of the network."""
-_NODES = 300, 12_000
+_STEP_SECONDS, _MOST_PAIRS = 0.12, 200_000
+"""For the hops that are tested in one step. More would slow every search of the network."""
+_NODES = 200, 12_000
 """The fewest and the most positions that are added in one step."""
 _ROUND_A_SITE = 40
 """Positions within a hop of each site, whose antenna is on the ground and sees little."""
@@ -94,11 +94,12 @@ class RelayNetwork:
         return RelayNetwork(model, self.positions_m[kept], first, second, self.site[kept])
 
 
-def nodes_per_step(backhaul: Backhaul, points_m: Floats) -> int:
-    """As many positions, spread over the points and the sites, as have ``_PAIRS`` hops to test."""
+def nodes_per_step(backhaul: Backhaul, points_m: Floats, hops_per_s: float) -> int:
+    """As many positions, spread over the points and the sites, as one step can test the hops of."""
+    pairs = min(_STEP_SECONDS * hops_per_s, _MOST_PAIRS)
     sides_m = np.ptp(np.vstack([points_m, backhaul.sites_m]), axis=0) + backhaul.range_m
     share_in_range = min(1.0, math.pi * backhaul.range_m**2 / sides_m.prod())
-    return int(np.clip(math.sqrt(2 * _PAIRS / share_in_range), *_NODES))
+    return int(np.clip(math.sqrt(2 * pairs / share_in_range), *_NODES))
 
 
 def straight_relays(

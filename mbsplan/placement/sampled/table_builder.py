@@ -13,7 +13,7 @@ from mbsplan.placement.candidates import Candidates
 from mbsplan.placement.constrained.candidate_positions import maximal_count, maximal_positions
 from mbsplan.placement.geometry.kdtree import build_tree, count_within
 from mbsplan.placement.geometry.keep_out import KeepOut
-from mbsplan.placement.problem import Problem
+from mbsplan.placement.problem import Backhaul, Problem
 from mbsplan.placement.sampled import positions
 from mbsplan.placement.sampled.candidate_pool import CandidatePool
 from mbsplan.placement.sampled.link_model import LinkModel
@@ -40,6 +40,8 @@ _PROMISING = 4
 """How many other candidates are refined for each one that is chosen."""
 _SPARE_ROWS = 4000
 """With a capacity, dominated rows matter too, as a crowd needs several stations."""
+_SHARES_OF_A_STEP = 10
+"""A round adds about four such shares of positions to the lasting network."""
 _CONNECTING_STEPS = 4
 """Tries, each with more positions, to bring a link to terminals that have none."""
 
@@ -144,8 +146,7 @@ class TableBuilder:
         """Extend the lasting network until, if it can, it reaches every listed terminal."""
         backhaul, model, rng = self._problem.backhaul, self.pool.model, self._rng
         assert backhaul is not None
-        points_m = self._problem.points_m[self.sample.terminals]
-        count = nodes_per_step(backhaul, points_m)
+        count = self._nodes_per_step(backhaul)
         if self.network is None:
             tried_m = np.vstack([cells_m, backbone(model, backhaul, cells_m, count, rng)])
             self.network = RelayNetwork.empty(model).with_positions(tried_m)
@@ -167,7 +168,7 @@ class TableBuilder:
         """The lasting network, the stations, and positions near them, as far as all are linked."""
         backhaul, network, rng = self._problem.backhaul, self.network, self._rng
         assert backhaul is not None and network is not None
-        count = nodes_per_step(backhaul, self._problem.points_m[self.sample.terminals]) // 6
+        count = self._nodes_per_step(backhaul) // _SHARES_OF_A_STEP
         self.add(stations_m)
         pool, hop_m = self.pool, backhaul.range_m
         is_cell = np.diff(pool.table.serves.starts)[rows := pool.rows_at(stations_m)] > 0
@@ -185,6 +186,12 @@ class TableBuilder:
         return replace(
             self.pool.table.taken(self.pool.rows_at(network.positions_m)), hops=network.hops
         )
+
+    def _nodes_per_step(self, backhaul: Backhaul) -> int:
+        """With relief, a hop is tested between all the hover points at its two ends."""
+        pool, points_m = self.pool, self._problem.points_m[self.sample.terminals]
+        tests = pool.table.aircraft.mean() ** 2 if len(pool.table) else 1.0
+        return nodes_per_step(backhaul, points_m, pool.model.hops_per_s / tests)
 
     def _most_valuable_m(self, values: Floats, count: int) -> Floats:
         """Undominated candidates that serve much value, no two of them in one small square."""

@@ -40,11 +40,11 @@ class StationModel:
 
     @property
     def links_per_s(self) -> float:
-        scenario = self.scenario
-        if scenario.terrain is None:
-            return 1 / _LINK_S
-        cells = min(self.problem.radius_m / self.detail_m, _LONGEST_RAY_CELLS)
-        return 1 / (_LINK_S + cells * _CELL_S[scenario.terrain_model])
+        return self._tests_per_s(self.problem.radius_m, self.scenario.terrain_model)
+
+    @property
+    def hops_per_s(self) -> float:
+        return self._tests_per_s(self.scenario.backhaul_range_m or 0.0, "sight")
 
     @property
     def detail_m(self) -> float:
@@ -92,6 +92,10 @@ class StationModel:
         site = np.full(len(positions_m), -1)
         site[linked] = table.members[order[nearest]]
         return site
+
+    def _tests_per_s(self, length_m: float, terrain_model: str) -> float:
+        cells = 0 if self.scenario.terrain is None else length_m / self.detail_m
+        return 1 / (_LINK_S + min(cells, _LONGEST_RAY_CELLS) * _CELL_S[terrain_model])
 
     def _clearance_m(self, aircraft: Ints) -> Floats:
         """Half the spacing, beyond the ring on which a station's aircraft hover that far apart."""
