@@ -1,6 +1,6 @@
 """Placement under limits: proven optima, combined limits, relays saved, and replanning.
 
-    python benchmarks/limits.py [--seed N]
+    python benchmarks/constraints.py [--seed N]
 
 The proven optima are read from placement/README.md in the folder that MBSPLAN_TEST_DATA names.
 """
