@@ -42,7 +42,9 @@ def _nested(starts: Ints, items: Indices, item_starts: Ints, sets: Indices) -> t
     marks = np.full(len(item_starts) - 1, -1, np.int64)
     signatures = np.zeros((len(inner), 4), np.int64)
     _sign(starts, items, signatures)
-    _find_nested(starts, items, item_starts, sets, signatures, marks=marks, inner=inner, outer=outer)
+    _find_nested(
+        starts, items, item_starts, sets, signatures, marks=marks, inner=inner, outer=outer
+    )
     return inner, outer
 
 

@@ -80,7 +80,10 @@ def test_every_selection_keeps_the_constraints_and_most_are_the_best():
         selector, full, short = case.selector, case.nobody, case.nobody
         plain = selector.plain_cover(case.nobody, 1e5).selection
         for _ in range(3):
-            full, short = selector.fewest([full, plain], 1, 1e5), selector.most_weight(short, 4, 1e5)
+            full, short = (
+                selector.fewest([full, plain], 1, 1e5),
+                selector.most_weight(short, 4, 1e5),
+            )
         missed, aircraft = case.checked(short)
         assert aircraft <= 4
         best_fleets += missed == case.best(4, case.is_allowed)[0]

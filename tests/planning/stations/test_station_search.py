@@ -93,7 +93,9 @@ def test_a_level_raster_gives_the_minimum_of_flat_ground():
 def test_a_scheme_keeps_its_own_stations_and_gains_more(over_hills):
     published = plan_coverage(hilly(terrain=None, method="strip"))
     repaired = checked(hilly(method="strip"))
-    assert {(s.lat, s.lon) for s in published.stations} < {(s.lat, s.lon) for s in repaired.stations}
+    assert {(s.lat, s.lon) for s in published.stations} < {
+        (s.lat, s.lon) for s in repaired.stations
+    }
     assert not repaired.unserved and len(repaired.stations) >= len(over_hills.stations)
 
 
@@ -140,7 +142,9 @@ def test_a_crowd_is_shared_within_the_capacity_and_linked():
 
 
 def test_a_replan_moves_nothing_that_still_serves(over_hills):
-    earlier = [Deployed(s.uav_id, Position(*ORIGIN), Position(s.lat, s.lon)) for s in over_hills.stations]
+    earlier = [
+        Deployed(s.uav_id, Position(*ORIGIN), Position(s.lat, s.lon)) for s in over_hills.stations
+    ]
     same = checked(replace(hilly(seed=5), previous=tuple(earlier)))
     assert [(s.uav_id, s.moved_m) for s in same.stations] == [(uav.id, 0) for uav in earlier]
     more = checked(replace(hilly([*POINTS_M, (2700, 3500)]), previous=tuple(earlier)))
@@ -190,6 +194,8 @@ def test_on_flat_ground_a_fleet_and_its_curve_keep_within_the_battery():
     points_m = [(0, 500), (0, 520), (900, 0), *[(0, -9000 + k) for k in range(5)]]
     given = hilly(points_m, terrain=None, radius_m=200, max_uavs=1)
     assert plan_coverage(given).coverage_curve == (5, 7, 8)
-    within = plan_coverage(hilly(points_m, terrain=None, radius_m=200, max_uavs=1, endurance_s=1800))
+    within = plan_coverage(
+        hilly(points_m, terrain=None, radius_m=200, max_uavs=1, endurance_s=1800)
+    )
     assert within.coverage_curve == (2, 3)
     assert reasons(within) == {"fleet": [2], "battery": [3, 4, 5, 6, 7]}
