@@ -26,6 +26,7 @@ class TerminalOperator(Operator):
     def __init__(self, output: Output, *, says_yes: bool) -> None:
         super().__init__()
         self._output, self._says_yes = output, says_yes
+        self.takes_time = not says_yes
         self._keyboard: Keyboard | None = None
         self._questions: dict[int, Future[bool]] = {}
         self._typed = ""

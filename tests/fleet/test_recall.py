@@ -84,7 +84,7 @@ def test_without_a_return_path_it_never_falls_back_on_rtl(world, aloft):
     next(item for item in aloft[0].stores[0] if item.command == 188).command = 16
     with pytest.raises(FleetError, match=r"refused, and flies on in AUTO: .*No return path"):
         recall(world.link(aloft[0]))
-    assert commands(aloft[0]) == {188}
+    assert commands(aloft[0]) == {188, 189}
 
 
 def test_a_copter_that_cannot_hear_is_reported(world, aloft):

@@ -259,6 +259,9 @@ class Copter:
         self.mode, self.item, self._running = AUTO_RTL, max(self.item, starts[0]), self.armed
         return True
 
+    def speed_m_s(self, item):
+        return 15
+
     def _current(self):
         return self.stores[0][self.item]
 
@@ -276,7 +279,7 @@ class Copter:
         east_m = (lon - self.lon) * METRES_PER_DEGREE * math.cos(math.radians(lat))
         left_m = math.hypot(east_m, (lat - self.lat) * METRES_PER_DEGREE, item.z - self.height_m)
         if item.command < 100 and left_m > 1e-6:
-            share = min(15 * step_s / left_m, 1)
+            share = min(self.speed_m_s(item) * step_s / left_m, 1)
             self.lat, self.lon = (
                 self.lat + (lat - self.lat) * share,
                 self.lon + (lon - self.lon) * share,

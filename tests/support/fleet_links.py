@@ -39,6 +39,21 @@ class Lossy:
         return frames
 
 
+class Radio(Lossy):
+    """One direction of 57,600 baud that loses 10%, and all that overflows its buffer."""
+
+    BYTES_PER_S, BUFFER_BYTES = 5760, 2048
+
+    def __init__(self, seed):
+        super().__init__(seed, loss=0.1, duplication=0, delay_s=0, late_s=0)
+        self._free_s = 0.0
+
+    def put(self, frame, now_s):
+        if (self._free_s - now_s) * self.BYTES_PER_S <= self.BUFFER_BYTES:
+            self._free_s = max(self._free_s, now_s) + len(frame) / self.BYTES_PER_S
+            super().put(frame, self._free_s)
+
+
 class Air(Transport):
     """A shared radio channel in a ``World``."""
 

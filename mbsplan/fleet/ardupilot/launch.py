@@ -54,7 +54,7 @@ def launch(vehicle: Vehicle) -> Task[float]:
     return Launch(vehicle).run()
 
 
-def insist(
+def retry_until(
     vehicle: Vehicle, order: Message, is_done: Callable[[Message | None], bool], within_s: float
 ) -> Task[bool]:
     """Repeat a command until it ``is_done``, for at most ``within_s`` of the vehicle's time."""
@@ -88,7 +88,7 @@ def disarm_on_ground(vehicle: Vehicle) -> Task[bool]:
         is_down = accepted and not vehicle.armed and vehicle.beats > first_beat + 1
         return is_down or vehicle.is_airborne
 
-    return (yield from insist(vehicle, order, is_done, 8)) and not vehicle.armed
+    return (yield from retry_until(vehicle, order, is_done, 8)) and not vehicle.armed
 
 
 class Launch:
@@ -149,7 +149,7 @@ class Launch:
                 raise VehicleError("somebody else has armed it")
             return vehicle.mode == Mode.GUIDED
 
-        if not (yield from insist(vehicle, order, is_done, 20)):
+        if not (yield from retry_until(vehicle, order, is_done, 20)):
             raise VehicleError(f"it would not enter GUIDED: {self._why(since_s)}")
 
     def _arm(self) -> Task[float]:
@@ -167,7 +167,7 @@ class Launch:
             accepted = message and is_ack(message, order.command) and message.result == 0
             return vehicle.armed or bool(accepted)
 
-        if not (yield from insist(vehicle, order, is_done, self._arm_within_s)):
+        if not (yield from retry_until(vehicle, order, is_done, self._arm_within_s)):
             raise VehicleError(f"it would not arm: {self._why(since_s)}")
         return since_s
 

@@ -167,9 +167,6 @@ def no_reply_reason(vehicle: Vehicle) -> str:
     return "check that the link carries both ways, and give --gcs-id if it obeys only one id"
 
 
-deafness = no_reply_reason
-
-
 def is_ack(message: Message | None, code: int) -> bool:
     return message is not None and message.get_type() == "COMMAND_ACK" and message.command == code
 

@@ -183,7 +183,8 @@ class Vehicle:
             self.pace = max(1.0, (clock_s - self._pace_from[1]) / span_s)
             self._pace_from = self.now_s, clock_s
             first_s, first_clock_s = self._mean_pace_from
-            self.mean_pace = (clock_s - first_clock_s) / (self.now_s - first_s)
+            if clock_s - first_clock_s >= _LATE_S:  # Over less, a delayed message would skew it.
+                self.mean_pace = (clock_s - first_clock_s) / (self.now_s - first_s)
         return True
 
     def _end_silence(self) -> None:
@@ -254,8 +255,6 @@ class Vehicle:
     def has_duplicate_id(self) -> bool:
         """Whether two vehicles seem to send under this id."""
         return self._duplicate_signs >= _DUPLICATE_SIGNS
-
-    has_twin = has_duplicate_id
 
     @property
     def serial_number(self) -> object:

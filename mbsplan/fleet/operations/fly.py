@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import signal
 import threading
 from collections import Counter
@@ -20,6 +21,7 @@ from mbsplan.fleet.session import FleetSession
 from mbsplan.report.formatting import launch_clock
 
 _WIND_DOWN_S = 15.0
+_SHOW_EVERY_S = 0.1
 
 
 class Schedule(Protocol):
@@ -50,7 +52,7 @@ def follow(schedule: Schedule, watch: FleetWatch, begin: Callable[[], None]) -> 
     Whatever ends this early, Ctrl-C included, first calls off the launches that are still to
     come and says who is in the air.
     """
-    session, is_told = watch.session, False
+    session, is_told, shown_s = watch.session, False, -math.inf
     try:
         with _deferred_interrupt(lambda: watch.hold("interrupted")) as interrupts:
             begin()
@@ -62,7 +64,9 @@ def follow(schedule: Schedule, watch: FleetWatch, begin: Callable[[], None]) -> 
                 if watch.hold_reason and not is_told:
                     is_told = True
                     watch.alerts.begin(None, "hold", f"No further launches: {watch.hold_reason}.")
-                session.progress(_state(schedule.duties, watch))
+                if session.clock() - shown_s >= _SHOW_EVERY_S:
+                    shown_s = session.clock()
+                    session.progress(_state(schedule.duties, watch))
     except BaseException:
         watch.hold("interrupted")
         _wind_down(session, schedule.duties)

@@ -130,7 +130,8 @@ class FlyRun:
             session.step()
             heard = [vehicle for vehicle in session.vehicles if vehicle.system in systems]
             session.progress(f"Listening: {len(heard)} of the rota's {len(systems)} heard")
-            if len(heard) == len(systems) or any(v.beats > _LISTEN_BEATS for v in heard):
+            has_all = sum(bool(vehicle.clock_s) for vehicle in heard) == len(systems)
+            if has_all or any(vehicle.beats > _LISTEN_BEATS for vehicle in heard):
                 return
             if session.clock() > deadline_s:
                 break
@@ -153,8 +154,8 @@ class FlyRun:
                 is_confirmed = order.operator.confirm_start(tables, launches)
             if not is_confirmed:
                 raise FleetError("the launch was not confirmed; nothing was armed")
-            # The answer may have taken minutes, in which anything may have been changed.
-            tables = require_passed(check_fleet(session, pairs, order.pad_tolerance_m))
+            if order.operator.takes_time:
+                tables = require_passed(check_fleet(session, pairs, order.pad_tolerance_m))
         if self.watch.hold_reason:
             session.wait_until(lambda: not self._recalls.is_busy)
             raise FleetError("the fleet was recalled before its launch; nothing was armed")
@@ -165,7 +166,7 @@ class FlyRun:
         try:
             self._follow(rota, begin)
         except BaseException:
-            if not self.watch.recalled_s:
+            if self.watch.recalled_s is None:
                 log.warning("The same command takes the rota up again.")
             raise
         journal.finish()

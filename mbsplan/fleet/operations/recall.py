@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 
-from mbsplan.fleet.ardupilot.launch import disarm_on_ground, insist
+from mbsplan.fleet.ardupilot.launch import disarm_on_ground, retry_until
 from mbsplan.fleet.mavlink.event_loop import Link
 from mbsplan.fleet.mavlink.framing import Message, mav
 from mbsplan.fleet.mavlink.tasks import (
@@ -14,6 +14,7 @@ from mbsplan.fleet.mavlink.tasks import (
     RunningTask,
     Task,
     VehicleError,
+    command,
     is_ack,
     no_reply_reason,
     wait_until,
@@ -145,11 +146,14 @@ def recall_vehicle(vehicle: Vehicle) -> Task[str]:
             answers.append((message.result, vehicle.beats))
         return bool(answers) or not vehicle.armed or not _needs_order(vehicle)
 
-    if not (yield from insist(vehicle, order, is_done, 20)):
+    if not (yield from retry_until(vehicle, order, is_done, 20)):
         raise VehicleError(f"no answer to the recall; {no_reply_reason(vehicle)}")
     if answers and answers[0][0] != mav.MAV_RESULT_ACCEPTED:
         why = vehicle.complaints(since_s) or "its mission may have no DO_RETURN_PATH_START"
-        raise VehicleError(f"it refused, and flies on in {vehicle.mode_name}: {why}")
+        # The form for Mission Planner 1.3.83 marks its return legs with DO_LAND_START.
+        if (yield from command(vehicle, mav.MAV_CMD_DO_LAND_START)) != mav.MAV_RESULT_ACCEPTED:
+            raise VehicleError(f"it refused, and flies on in {vehicle.mode_name}: {why}")
+        answers[0] = mav.MAV_RESULT_ACCEPTED, vehicle.beats
     if answers:  # The answer alone is not proof; a later heartbeat shows the mode.
         yield from wait_until(vehicle, lambda: vehicle.beats > answers[0][1] + 1, 10)
     return _doing(vehicle, was_accepted=bool(answers))

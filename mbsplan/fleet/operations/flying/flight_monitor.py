@@ -82,6 +82,8 @@ class FlightMonitor:
             self._clock.set(state.launch_s + elapsed_s, vehicle.clock_heard_s)
             self._clock.lead(vehicle, state.launch_s, state.launch_clock_s)
         elif not state.is_away:
+            state.is_down = not vehicle.armed
+            # Long enough ago, it may have flown all the same, and its battery would be spent.
             state.needs_reboot = self._elapsed_s > state.track.path.departure_s
             self._end("not launched", "not seen to take off: fly ended during its launch")
             return

@@ -8,25 +8,54 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from mbsplan.errors import InputError, MbsplanError
 from mbsplan.fleet.file_lock import open_locked
+from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.operations.flying.sortie_state import SortieState
 from mbsplan.fleet.operations.flying.sortie_track import SortieTrack, TrackMarks
+from mbsplan.fleet.operations.flying.station_clock import StationClock
 from mbsplan.fleet.operations.flying.timed_path import TimedPath
 from mbsplan.fleet.results import log
 
 JOURNAL = "flight-journal.jsonl"
 _FORMAT_VERSION = 1
 _SORTIE_FIELDS = ("phase", "is_away", "is_down", "troubles", "failsafe", "result", "needs_reboot")
+_LEAST_SHARE_OF_PACE = 0.25
+"""A simulator's clock that has gained less than this has been restarted, not slowed."""
 
 wall_clock: Callable[[], float] = time.time
+
+
+@dataclass(frozen=True)
+class ClockReading:
+    """A station's clock beside others."""
+
+    time_s: float
+    at: float
+    """The time of day."""
+    pace: float = 1.0
+    vehicles_s: Mapping[str, float] = field(default_factory=dict)
+    """The own clocks of the station's vehicles, by system id."""
+
+    def time_at(self, at: float) -> float:
+        return self.time_s + self.pace * (at - self.at)
+
+    def time_now(self, vehicles: Iterable[Vehicle]) -> float:
+        """A simulator does not keep its pace, so there a clock that has run on counts for more."""
+        passed_s = max(self.time_at(wall_clock()) - self.time_s, 0.0)
+        own_s = max(
+            (v.clock_s - self.vehicles_s.get(str(v.system), math.inf) for v in vehicles), default=0
+        )
+        has_run_on = self.pace > 1 and own_s > _LEAST_SHARE_OF_PACE * passed_s
+        return self.time_s + (own_s if has_run_on else passed_s)
 
 
 @dataclass
@@ -36,21 +65,14 @@ class EarlierRota:
     plan_sha256: str
     systems: dict[int, int]
     """The system id of each aircraft."""
-    readings: dict[int | None, tuple[float, float, float]]
-    """Each station's clock, the time of day and the pace, when last noted. None is the start."""
+    readings: dict[int | None, ClockReading]
+    """The last of each station, and under None the last of all."""
     sorties: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
     recalled_at: float | None = None
     """The time of day."""
 
-    def reading(self, station: int) -> tuple[float, float, float]:
+    def reading(self, station: int) -> ClockReading:
         return self.readings.get(station, self.readings[None])
-
-    def time_s(self, station: int, wall_s: float | None = None) -> float:
-        """What a station's clock shows now, or showed at that time of day."""
-        time_s, noted_s, pace = self.reading(station)
-        return time_s + pace * (
-            max(wall_clock() - noted_s, 0) if wall_s is None else wall_s - noted_s
-        )
 
     def flights(self, uav_id: int, path: TimedPath) -> list[SortieState]:
         flights = []
@@ -118,7 +140,7 @@ class Journal:
         self._saved_samples = {flight: len(flight.track.samples) for flight in flights}
         self._add("taken up", {"systems": systems})
 
-    def note(self, flight: SortieState, station: int, time_s: float, pace: float) -> None:
+    def note(self, flight: SortieState, station: int, clock: StationClock) -> None:
         """How a sortie stands, with the samples that are new."""
         is_new = flight not in self._saved_samples
         flight.track.keep_latest()
@@ -126,7 +148,8 @@ class Journal:
         self._saved_samples[flight] = len(flight.track.samples)
         names = ("uav_id", "launch_s", "launch_clock_s", *_SORTIE_FIELDS)
         entry = {name: getattr(flight, name) for name in names}
-        entry |= {"station": station, "time_s": time_s, "pace": pace}
+        entry |= {"station": station, "time_s": clock.now_s, "pace": clock.pace}
+        entry["vehicles_s"] = {vehicle.system: vehicle.clock_s for vehicle in clock.vehicles}
         entry |= {"marks": asdict(flight.track.marks), "samples": samples.tolist()}
         self._add("sortie", entry, must_last=is_new)
 
@@ -163,8 +186,8 @@ def _replay(entries: list[dict[str, Any]]) -> EarlierRota | None:
     start = entries[0]
     if start["format_version"] != _FORMAT_VERSION:
         raise ValueError
-    readings = float(start["time_s"]), float(start["at"]), 1.0
-    rota = EarlierRota(start["plan_sha256"], {}, {None: readings})
+    reading = ClockReading(float(start["time_s"]), float(start["at"]))
+    rota = EarlierRota(start["plan_sha256"], {}, {None: reading})
     for entry in entries:
         if "systems" in entry:
             rota.systems = {int(uav_id): int(n) for uav_id, n in entry["systems"].items()}
@@ -172,7 +195,9 @@ def _replay(entries: list[dict[str, Any]]) -> EarlierRota | None:
             rota.recalled_at = float(entry["at"])
         elif entry["event"] == "sortie":
             time_s, at, pace = (float(entry[name]) for name in ("time_s", "at", "pace"))
-            rota.readings[entry["station"]] = rota.readings[None] = time_s, at, pace
+            vehicles_s = {system: float(s) for system, s in entry["vehicles_s"].items()}
+            reading = ClockReading(time_s, at, pace, vehicles_s)
+            rota.readings[entry["station"]] = rota.readings[None] = reading
             key = int(entry["uav_id"]), float(entry["launch_s"])
             samples = rota.sorties[key]["samples"] if key in rota.sorties else []
             samples.extend(map(float, entry["samples"]))

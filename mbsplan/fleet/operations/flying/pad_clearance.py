@@ -12,6 +12,9 @@ from mbsplan.fleet.results import Preflight, log
 class Operator:
     """Answers with a ``confirm`` function, or without one agrees to everything."""
 
+    takes_time = True
+    """Whether anything may have changed by the time that the first answer comes."""
+
     def __init__(self, confirm: Callable[[tuple[Preflight, ...]], bool] | None = None) -> None:
         self._confirm = confirm
 

@@ -67,12 +67,12 @@ class Rota:
         watch = self._watch
         for duty in self.duties:
             duty.flights = earlier.flights(duty.uav_id, duty.path)
-            duty.clock.pace = earlier.reading(duty.station)[2]
+            duty.clock.pace = earlier.reading(duty.station).pace
         self._journal.take_up(self._systems, [f for duty in self.duties for f in duty.flights])
-        watch.begin(earlier.time_s)
         self.bind_heard()
+        watch.begin(lambda n: earlier.reading(n).time_now(watch.clock_of(n).vehicles))
         if earlier.recalled_at is not None:
-            watch.recalled_s = earlier.time_s(self.duties[0].station, earlier.recalled_at)
+            watch.recalled_s = earlier.readings[None].time_at(earlier.recalled_at)
             self._is_recall_noted = True
             watch.note_recall()
         log.info("Taking up the rota in %s at %s.", self._journal.path, launch_clock(watch.now_s))
@@ -102,5 +102,5 @@ class Rota:
 
     def _note(self, flight: SortieState) -> None:
         duty = self._duties[flight.uav_id]
-        self._noted_s[duty.uav_id] = now_s = duty.clock.now_s
-        self._journal.note(flight, duty.station, now_s, duty.clock.pace)
+        self._noted_s[duty.uav_id] = duty.clock.now_s
+        self._journal.note(flight, duty.station, duty.clock)

@@ -106,6 +106,7 @@ class RotaDuty(Duty):
 
     def launch(self, vehicle: Vehicle) -> None:
         self.stand_down()
+        self.watch.alerts.end(self.uav_id, "late")
         self._table, self._has_rebooted = None, False
         super().launch(vehicle)
 
@@ -114,11 +115,10 @@ class RotaDuty(Duty):
         if self._clearance:
             self._clearance.cancel()
         self._clearance, self._is_cleared_from_start, self._asked_s = None, False, -math.inf
-        for topic in ("pad", "late"):
-            self.watch.alerts.end(self.uav_id, topic)
+        self.watch.alerts.end(self.uav_id, "pad")
 
-    def step(self, *, has_work: bool) -> None:
-        """``has_work`` is false once its station needs no further sortie, as things stand."""
+    def step(self, *, has_work: bool, is_next: bool) -> None:
+        """``has_work`` is false once its station can need no further sortie."""
         self.watch_link(on_the_ground_too=False)
         if (vehicle := self.vehicle) and vehicle.reboots != self._reboots:
             self._note_reboot(vehicle)
@@ -131,7 +131,7 @@ class RotaDuty(Duty):
             self._start_check_if_due(vehicle, has_work=has_work)
         self._keep_clearance()
         self.ground_state = self._ground_state() if has_work else "done"
-        if self.due_s is None or self.clock.now_s < self.due_s + _LATE_AFTER_S:
+        if self.due_s is None or self.clock.now_s < self.due_s + _LATE_AFTER_S or not is_next:
             self.watch.alerts.end(self.uav_id, "late")
         elif not (self.is_checked and self._is_cleared):
             text = f"its launch was due at {launch_clock(self.due_s)}; {self.ground_state}"
@@ -266,7 +266,7 @@ class RotaDuty(Duty):
         if not self.flights:
             return True, "not launched"
         flown = counted(sum(flight.is_away for flight in self.flights), "sortie")
-        odd = [flight for flight in self.flights if not flight.is_ok]
+        odd = [flight for flight in self.flights if not (flight.is_ok or flight.was_called_off)]
         if not odd:
             return True, f"{flown}; {self.flights[-1].result}"
         return False, f"{flown}; {causes([self._dated(flight) for flight in odd])}"

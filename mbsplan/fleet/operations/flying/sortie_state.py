@@ -38,6 +38,11 @@ class SortieState:
         return bool(self.result) and self.is_away and self.is_down and not self.troubles
 
     @property
+    def was_called_off(self) -> bool:
+        """Whether it stayed on its pad through no fault of its own."""
+        return self.is_down and not (self.is_away or self.needs_reboot)
+
+    @property
     def is_going_to_serve(self) -> bool:
         return not self.result and self.phase in _TOWARDS_SERVICE
 

@@ -38,9 +38,10 @@ class StationRota:
 
     def step(self) -> None:
         self._set_due_times()
+        has_work, waiting = self._may_need_relief, self._in_turn()
         for duty in self.duties:
-            duty.step(has_work=self._is_relief_needed or self._may_need_relief)
-        for duty in self._in_turn():
+            duty.step(has_work=has_work, is_next=duty in waiting[:1])
+        for duty in waiting:
             if duty.vehicle and duty.may_launch():
                 duty.launch(duty.vehicle)
                 self._set_due_times()
@@ -66,6 +67,7 @@ class StationRota:
         )
         is_held_to_end = bool(latest) and held_until_s >= self._end_s
         self._is_relief_needed = self._may_need_relief and not is_held_to_end
+        was_due_s = {duty: duty.due_s for duty in self.duties if duty.due_s is not None}
         for duty in self.duties:
             duty.due_s = None
         if not self._is_relief_needed:
@@ -73,8 +75,9 @@ class StationRota:
         for turn, duty in enumerate(self._in_turn()):
             needed_s = held_until_s - overlap_s - duty.path.times.latest_arrival_s
             due_s = needed_s if turn else min(needed_s, self._planned_s(duty, latest))
-            # After a predecessor that left early, it is due from then on, and not from earlier.
-            due_s = max(due_s, duty.rested_s, held_until_s if held_until_s < now_s else -math.inf)
+            if held_until_s < now_s:  # If that came early, it is due from then and no sooner.
+                due_s = min(held_until_s, was_due_s.get(duty, math.inf))
+            due_s = max(due_s, duty.rested_s)
             if due_s + duty.path.arrival_s < self._end_s:
                 duty.due_s = due_s
             if duty.is_checked and duty.rested_s <= needed_s and now_s <= needed_s:
