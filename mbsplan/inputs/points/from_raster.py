@@ -92,6 +92,10 @@ def read_raster(
             f"each cell's people count as at its centre, and may be {away_m:,.0f} m from there; "
             "to cover whole cells, add that to --position-error"
         )
+    lat, lon = (
+        lat.round(8),
+        lon.round(8),
+    )  # A millimetre. Further digits only swell the plan's files.
     found = Found(report, lat, lon, cells + 1, weights=people, has_weights=True)
     found.keep(np.isfinite(lon) & (np.abs(lat) <= 90))
     found.is_converted = True

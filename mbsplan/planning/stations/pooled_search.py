@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from mbsplan.arrays import Bools, Floats, Ints
+from mbsplan.placement.constrained.unserved import why_unserved
 from mbsplan.placement.geometry.kdtree import build_tree
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.geometry.packing import independent_set
@@ -21,6 +22,7 @@ from mbsplan.placement.problem import Placement, Problem
 _LEAST_TERMINALS = 100_000  # Fewer are searched as they are, in a few seconds.
 _POOL_RADII = 1 / 10  # A pool's side. Tuned: finer ones leave too little ground to search.
 _POOLS, _POOLS_PER_UAV = 15_000, 1500  # The most that are searched; a disk holds about 300.
+_FEW_POOLS = 5000  # With fewer, as under wide cells, finer ones cost little.
 _CURVE_FLEETS = 2  # Beyond so many fleets, ground that was left out would add to the curve.
 
 
@@ -30,15 +32,18 @@ def solve_pooled(problem: Problem, method: str, solve: Callable[[Problem], Place
     if len(points_m) < _LEAST_TERMINALS or not fleet or problem.capacity or method != "best":
         return solve(problem)
     weights = np.ones(len(points_m)) if problem.weights is None else problem.weights
-    rows, pooled = _pools(points_m, weights, _POOL_RADII * problem.radius_m)
-    if (bound := _packing_bound(problem, points_m[rows])) <= fleet:
-        return solve(problem)
+    rows, pooled = _pools(points_m, weights, side_m := _POOL_RADII * problem.radius_m)
+    if len(rows) < _FEW_POOLS:
+        rows, pooled = _pools(points_m, weights, side_m * math.sqrt(len(rows) / _FEW_POOLS))
+    bound = _packing_bound(problem, points_m[rows])
     most = max(_POOLS, _POOLS_PER_UAV * fleet)
-    is_cut = len(rows) > most and problem.backhaul is None
+    is_cut = len(rows) > most and bound > fleet and problem.backhaul is None
     if is_cut:
         kept = _promising(problem, points_m[rows], pooled, most)
         rows, pooled = rows[kept], pooled[kept]
-    found = solve(replace(problem, points_m=points_m[rows], weights=pooled))
+    found = solve(pools := replace(problem, points_m=points_m[rows], weights=pooled))
+    if bound <= fleet and "fleet" not in why_unserved(pools, found):
+        return solve(problem)  # The fleet may serve all, and pools would leave gaps at the edges.
 
     assignment = _assigned(problem, found)
     assignment[rows] = np.where(found.assignment >= 0, found.assignment, assignment[rows])
