@@ -66,7 +66,9 @@ def outline_of(areas: Iterable[list[list[Point]]]) -> Any:
             raise InputError("its polygon has fewer than three corners")
         if not all(math.isfinite(x + y) for ring in rings for x, y in ring):
             raise InputError("its polygon has a corner that is not a position")
-        parts.append(shapely.Polygon(rings[0], [ring for ring in rings[1:] if len(set(ring)) > 2]))
+        holes = [ring for ring in rings[1:] if len(set(ring)) > 2]
+        # The second form is several times quicker, which tells in a city's footprints.
+        parts.append(shapely.Polygon(rings[0], holes) if holes else shapely.polygons(rings[0]))
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 

@@ -37,6 +37,8 @@ class Element:
     is_line: bool = False
     is_centre: bool = False
     """Whether the file gives a centre for it, which a query must have asked for."""
+    is_stray: bool = False
+    """Whether it is a node with no tags and of no way, in a file that has tags."""
     fault: str = ""
 
 
@@ -65,7 +67,7 @@ def osm_layer(
             taken = any(key in tags and value in ("", "*", tags[key]) for key, _, value in wanted)
         else:
             taken = request.boundary_only or not has_roads or _is_place(element)
-        if not taken or (element.is_line and not wanted):
+        if not taken or element.is_stray or (element.is_line and not wanted):
             left[_main_key(tags)] += 1
             continue
         fields = {prefix + key: value for key, value in tags.items()} if prefix else tags
@@ -101,4 +103,6 @@ def _is_place(element: Element) -> bool:
 
 def _main_key(tags: Mapping[str, str]) -> str:
     known = (key for key in tags if key in _SCENERY_KEYS or key in PLACE_KEYS)
-    return next(known, None) or next((key for key in tags if key != "name"), "name")
+    return next(known, None) or next(
+        (key for key in tags if key != "name"), "name" if tags else "no tag"
+    )

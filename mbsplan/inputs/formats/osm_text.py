@@ -116,6 +116,11 @@ class _Map:
         if not records:  # A query for geometry alone, or a drawing with no tags.
             kind, bare = ("way", self.ways) if self.ways else ("node", self.nodes)
             records = {(kind, key): {**record, "tags": {}} for key, record in bare.items()}
+        else:
+            lists = (way.get("nodes") for way in self.ways.values())
+            corners = {str(ref) for refs in lists if isinstance(refs, list) for ref in refs}
+            strays = (k for k in self.nodes if k not in corners and ("node", k) not in records)
+            yield from (Element("node", key, {}, is_stray=True) for key in strays)
         for (kind, key), record in records.items():
             element = Element(kind, key, record["tags"], is_centre="center" in record)
             try:

@@ -30,8 +30,8 @@ _DENSITY_UNITS_M2 = {
     r"(?i)(/|per) ?(km ?\^?[2²]|sq\w*\.? ?k)|km ?\^?-2": 1e6,
     r"(?i)(/|per) ?(ha|hectare)\b": 1e4,
 }
-# Heights change little from cell to cell, and none is zero. Counts of people jump.
-_SMOOTH_STEP, _SMOOTH_LEAST_VALUE = 0.02, 50
+# Heights change little from cell to cell, and few are zero. Counts of people jump. Tuned.
+_SMOOTH_STEP, _SMOOTH_LEAST_VALUE, _SMOOTH_LEAST_SHARE = 0.08, 20, 0.7
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def _populated(
         impossible += int(np.count_nonzero((values < 0) | (values > _MOST_PEOPLE)))
         kept = (values > 0) & (values <= _MOST_PEOPLE)
         if is_smooth is None and kept.any():
-            is_smooth = kept.sum() == known.sum() and _is_smooth(values)
+            is_smooth = kept.sum() > _SMOOTH_LEAST_SHARE * known.sum() and _is_smooth(values[kept])
         row, col, values = row[kept] + rows[0], col[kept] + cols[0], values[kept]
         if request.boundary is not None:
             from mbsplan.inputs.points.outlines import inside
@@ -160,7 +160,7 @@ def _populated(
 
 
 def _is_smooth(values: Floats) -> bool:
-    middle = np.median(values)
+    middle = np.mean(values)
     if len(values) < 100 or middle < _SMOOTH_LEAST_VALUE:
         return False
     return bool(0 < np.mean(np.abs(np.diff(values))) < _SMOOTH_STEP * middle)

@@ -86,6 +86,14 @@ def test_ways_with_no_geometry_are_reported(read):
     assert "out center" in read(overpass(records)).warnings[0]
 
 
+def test_a_node_with_no_tags_and_of_no_way_is_reported(read):
+    terminals = read(
+        overpass([{"type": "node", "id": 9, "lat": 1, "lon": 1}, *village(roads=False)])
+    )
+    assert_village(terminals)
+    assert "1 'no tag'" in terminals.warnings[0]
+
+
 def test_what_an_editor_deleted_is_left_out(read):
     gone = {"type": "node", "id": 7, "lat": 1, "lon": 1, "action": "delete", "tags": {"shop": "a"}}
     assert_village(read(osm_xml([gone, *village()])))
