@@ -16,6 +16,9 @@ from mbsplan.inputs.formats.features import Point
 from mbsplan.inputs.zones.arcs import BEND_M, GEOD, LARGEST_RADIUS_M, circle
 from mbsplan.inputs.zones.volume import Volume, check_corners
 
+_SMALL_DEG, _LEAST_SQUARE_DEG = 0.5, 1e-9
+"""A polygon between these sizes that is valid in degrees needs no projection to be checked."""
+
 
 def footprints(volume: Volume, change: Any) -> list[list[Ring]]:
     """Polygons, each with its outer ring first. ``change`` is a transformer to degrees, or None."""
@@ -97,6 +100,10 @@ def _too_wide() -> InputError:
 
 def _untangled(rings: list[Floats], *, alone: bool) -> list[list[Ring]]:
     """Valid polygons that hold all that the outer ring winds round, less its holes."""
+    if np.ptp(np.vstack(rings), axis=0).max() < _SMALL_DEG:
+        plain = shapely.Polygon(rings[0], rings[1:])
+        if plain.area > _LEAST_SQUARE_DEG and abs(rings[0][0, 1]) < 85 and plain.is_valid:
+            return [[_corners(*ring.T) for ring in rings]]
     centre = LocalFrame.around(rings[0][:, 1], rings[0][:, 0])
     plane = Proj(f"+proj=aeqd +ellps=WGS84 +lat_0={centre.lat} +lon_0={centre.lon}")
     flat = [np.column_stack(plane(*ring.T)) for ring in rings]

@@ -38,6 +38,11 @@ def drawn(zone: Zone, frame: LocalFrame) -> Any:
 
 def _ring(ring: Ring, frame: LocalFrame) -> Any:
     lat, lon = np.array([*ring, ring[0]]).T
+    is_near = max(np.abs(lat - frame.lat).max(), np.abs(lon - frame.lon).max()) < 1
+    if is_near and np.hypot(np.diff(lat), np.diff(lon)).max() < _STEP_DEG:
+        plain = shapely.polygons(frame.to_local(lat, lon))
+        if plain.is_valid:  # Most of a country's zones, which need no cutting or repair.
+            return plain
     if not (np.abs(np.diff(lon)) == 360).any():  # Such an edge does run right round the earth.
         lon = np.unwrap(lon, period=360)
     corners = np.column_stack([lon, lat])

@@ -171,16 +171,31 @@ def _with_zones(scenario: Scenario, area: OperatingArea) -> OperatingArea:
     points = shapely.points(area.local_m(launches))
     inside = shapely.intersects(barred, points)
     if inside.all() or (inside.any() and not scenario.pads):
-        k = int(inside.argmax())
-        zone = no_fly.nearest(scenario.no_fly, area.frame, area.local_m([launches[k]]))[0]
-        where = f"outside {zone.label} or in" if zone.inclusion else f"in {zone.label} or"
-        floor = f" (its floor is {zone.floor})" if zone.floor else ""
-        raise MbsplanError(
-            f"the launch position {launches[k]} lies {where} its buffer of "
-            f"{scenario.no_fly_buffer_m:g} m{floor}; launch from elsewhere"
-        )
+        raise _launch_is_barred(scenario, area, launches[int(inside.argmax())])
     if barred.is_empty:
         return replace(area, sites=sites)
     reached = [part for part in open_air if shapely.dwithin(part, points[~inside], 0.5).any()]
     keep_out = world.difference(shapely.union_all(reached))
     return replace(area, sites=sites, barred=barred, keep_out=keep_out)
+
+
+def _launch_is_barred(scenario: Scenario, area: OperatingArea, place: Position) -> MbsplanError:
+    """Of the zones that bar it, the lowest is named: passing under the others would not help."""
+    import shapely
+
+    from mbsplan.planning.site import no_fly
+
+    zones, point = scenario.no_fly, shapely.Point(area.local_m([place])[0])
+    gaps_m = shapely.distance(point, [no_fly.outline(zone, area.frame) for zone in zones])
+    barring = np.flatnonzero(gaps_m <= max(np.nanmin(gaps_m), scenario.no_fly_buffer_m))
+    zone = min((zones[k] for k in barring), key=lambda z: z.floor.height_m if z.floor else 0)
+    where = f"outside {zone.label} or in" if zone.inclusion else f"in {zone.label} or"
+    fix = "launch from elsewhere"
+    if zone.floor and zone.floor.datum != "ground" and not (scenario.terrain or place.alt_amsl_m):
+        fix = f"its floor is {zone.floor}, so give --terrain or a height in --home to pass under it"
+    elif zone.floor:
+        fix += f", or lower --altitude and --ceiling to pass under its floor, {zone.floor}"
+    return MbsplanError(
+        f"the launch position {place} lies {where} its buffer of "
+        f"{scenario.no_fly_buffer_m:g} m; {fix}"
+    )

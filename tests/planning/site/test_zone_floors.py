@@ -136,6 +136,11 @@ def test_a_refusal_names_the_zone():
     zones = [zone(FIELD, name="Field"), zone(square(1000, -900, 3000, 900), name="Airport")]
     with pytest.raises(MbsplanError, match="the no-fly zone 'Airport'"):
         make_plan(scenario([(2000, 0)], no_fly=zones))
+    high = shelf(3000, "sea", square(-5000, -5000, 5000, 5000))
+    with pytest.raises(MbsplanError, match=r"in the no-fly zone 'Shelf'.*a height in --home"):
+        make_plan(scenario(BEYOND, no_fly=[high, *zones]))
+    with pytest.raises(MbsplanError, match=r"in the no-fly zone 'Field'.*launch from elsewhere"):
+        make_plan(scenario(BEYOND, [(400, 0)], no_fly=[high, *zones]))
 
 
 def test_a_replan_sorts_the_zones_again_and_knows_where_the_file_was_cut(tmp_path):
