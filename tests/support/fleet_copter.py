@@ -42,7 +42,7 @@ class Copter:
 
         self.kind = (mav.MAV_TYPE_QUADROTOR, mav.MAV_AUTOPILOT_ARDUPILOTMEGA)
         self.pace, self.has_fix, self.battery, self.capacity = 1, True, 100, 650
-        self.volts = 12.6
+        self.volts, self.fence_room = 12.6, 560
         self.prearm_complaint = self.arm_complaint = ""
         self.lifts, self.is_deaf, self.asks_with_int = True, False, False
         self.alter = lambda item: item
@@ -149,6 +149,7 @@ class Copter:
             return self._ack(message, mav.MAV_MISSION_DENIED)
         if message.count > self.capacity:
             return self._ack(message, mav.MAV_MISSION_NO_SPACE)
+        self._old_fence = list(self.stores[1])
         del self.stores[message.mission_type][message.count :]
         if not message.count:
             return self._ack(message, mav.MAV_MISSION_ACCEPTED)
@@ -167,6 +168,11 @@ class Copter:
         if upload["next"] < upload["count"].count:
             return self._ask()
         self._upload = None
+        sizes = (13 if i.command > 5002 else 8 + 2 / max(i.param1, 1) for i in self.stores[1])
+        if message.mission_type == 1 and 4 + sum(sizes) > self.fence_room:
+            self.stores[1] = self._old_fence
+            self._complain("Fence exceeds storage size")
+            return self._ack(message, mav.MAV_MISSION_ERROR)
         return self._ack(message, mav.MAV_MISSION_ACCEPTED)
 
     def _stored(self, sent):

@@ -84,19 +84,30 @@ class FlownBackhaul:
         others = list(zip(self._turns[uplink], self.connected(uplink), strict=False))
         launches = [other.launch for other, _ in others]
         most_ticks = max((len(other.flight.cube) for other, _ in others), default=0)
-        result = []
+        result, known = [], dict[object, Ints]()
         for turn in turns:
-            holds = np.zeros(len(turn.flight.cube), bool)
             first = bisect_left(launches, turn.launch - most_ticks)
-            for other, intervals in others[
-                first : bisect_right(launches, turn.launch + len(holds))
-            ]:
-                for start, stop in (intervals - turn.launch).clip(0, len(holds)):
-                    ticks = start + np.flatnonzero(turn.flight.serves[start:stop])
-                    far_cubes = other.flight.cube[ticks + turn.launch - other.launch]
-                    holds[ticks] |= self._between(turn.flight, ticks, other.flight, far_cubes)
-            result.append(runs_of(holds) + turn.launch)
+            stop = bisect_right(launches, turn.launch + len(turn.flight.cube))
+            # On the turn's own clock, a rota repeats itself, so few of these differ.
+            uplinks = tuple(
+                (other.flight, other.launch - turn.launch, start, end)
+                for other, intervals in others[first:stop]
+                for start, end in (intervals - turn.launch).clip(0, len(turn.flight.cube)).tolist()
+            )
+            if (key := (turn.flight, uplinks)) not in known:
+                known[key] = self._through(turn.flight, uplinks)
+            result.append(known[key] + turn.launch)
         return result
+
+    def _through(
+        self, flight: StationKeeping, uplinks: Sequence[tuple[StationKeeping, int, int, int]]
+    ) -> Ints:
+        """Each uplink comes with its launch and an interval in which it had its own chain."""
+        holds = np.zeros(len(flight.cube), bool)
+        for other, launch, start, stop in uplinks:
+            ticks = start + np.flatnonzero(flight.serves[start:stop])
+            holds[ticks] |= self._between(flight, ticks, other, other.cube[ticks - launch])
+        return runs_of(holds)
 
     def _to_site(self, flight: StationKeeping) -> Ints:
         site, holds = self._site(flight.station), flight.serves.copy()
