@@ -9,9 +9,9 @@ import mbsplan
 from mbsplan.files.verdict_store import load_verdict
 
 
-def relief_plan(service_time_s, **options):
+def relief_plan(service_time_s):
     """One station 60 m from the site, for aircraft that last five minutes."""
-    options |= {"radius_m": 60, "altitude_m": 25, "floor_m": 10, "endurance_s": 300}
+    options = {"radius_m": 60, "altitude_m": 25, "floor_m": 10, "endurance_s": 300}
     options |= {"relief": True, "turnaround_s": 30, "service_time_s": service_time_s}
     scenario = mbsplan.load_scenario([offset(0, 60)], homes=[(*SITE, SITE_AMSL_M)], **options)
     return mbsplan.make_plan(scenario)
@@ -22,7 +22,7 @@ def by_name(verdict):
 
 
 def test_a_day_of_service_takes_one_flight_more_than_there_are_aircraft(simulator, tmp_path):
-    folder = saved(plan := relief_plan(86_400, backhaul_range_m=500), tmp_path)
+    folder = saved(plan := relief_plan(86_400), tmp_path)
     verdict = mbsplan.verify(folder, simulator=simulator, wind_m_s=3)
     assert verdict.passed, verdict.checks
     assert len(plan.sorties) > 500

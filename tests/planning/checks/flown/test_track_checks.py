@@ -13,7 +13,8 @@ from mbsplan.planning.checks.flown.flight_record import FlightRecord, FlownSorti
 from mbsplan.planning.checks.flown.intervals import length_s, longest, runs_of
 from mbsplan.planning.checks.flown.track_checks import check_flights
 from mbsplan.planning.checks.flown.tracks import closest_pair
-from mbsplan.planning.plan import Unserved
+from mbsplan.planning.plan import HoverPoint, Unserved
+from mbsplan.planning.checks.flown.delivered_service import DeliveredService
 
 
 def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), site=SITE, **rest):
@@ -183,3 +184,26 @@ def test_the_longest_interval():
     assert longest(runs_of(np.array([1, 0, 1, 1, 1, 0, 1, 1], bool))) == slice(2, 5)
     assert length_s(slice(2, 5)) == 0.5
     assert length_s(longest(runs_of(np.zeros(4, bool)))) == 0
+
+
+def test_a_late_relief_cuts_off_the_stations_behind_it():
+    """Each serves from 24.8 to 57.2 s after its launch, so 25 s apart they overlap by 7.3 s."""
+    plan = small_plan(4, backhaul_range_m=100)
+    points = [HoverPoint(s.uav_id, s.lat, s.lon, SITE_AMSL_M + 15) for s in plan.stations]
+    stations = (
+        replace(plan.stations[0], relief_points=tuple(points[:2]), uplink_site=0),
+        replace(plan.stations[2], relief_points=tuple(points[2:]), uplink_uav_id=1),
+    )
+    coverage = replace(plan.coverage, stations=stations, assignment=np.array([0, 0, 1, 1]))
+    plan, records = replace(plan, coverage=coverage), [flight(20 * n) for n in range(4)]
+    flown = [
+        FlownSortie(n + 1, 25 * turn + 15 * (first == 0 and turn == 150) + first, records[n])
+        for turn in range(200)
+        for first in (0, 2)
+        for n in [first + turn % 2]
+    ]
+    gaps = DeliveredService(plan, flown).gaps(30, 5000)
+    assert [gap.station for gap in gaps] == [0, 1]
+    for gap in gaps:
+        assert gap.start_s == pytest.approx(149 * 25 + 57.2, abs=1.5)
+        assert gap.end_s == pytest.approx(150 * 25 + 15 + 24.8, abs=1.5)
