@@ -21,9 +21,9 @@ def by_name(verdict):
     return {check.name: check for check in verdict.checks}
 
 
-def test_a_day_of_service_takes_one_flight_more_than_there_are_aircraft(simulator, tmp_path):
+def test_a_day_of_service_takes_one_flight_more_than_there_are_aircraft(arducopter, tmp_path):
     folder = saved(plan := relief_plan(86_400), tmp_path)
-    verdict = mbsplan.verify(folder, simulator=simulator, wind_m_s=3)
+    verdict = mbsplan.verify(folder, arducopter=arducopter, wind_m_s=3)
     assert verdict.passed, verdict.checks
     assert len(plan.sorties) > 500
     assert len(verdict.tracks) == len(plan.uavs) + 1

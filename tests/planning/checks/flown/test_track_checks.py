@@ -9,12 +9,12 @@ from sim_support import SITE, SITE_AMSL_M, offset, small_plan
 
 from mbsplan.geo.position import Zone
 from mbsplan.geo.terrain import Terrain
+from mbsplan.planning.checks.flown.delivered_service import DeliveredService
 from mbsplan.planning.checks.flown.flight_record import FlightRecord, FlownSortie
 from mbsplan.planning.checks.flown.intervals import length_s, longest, runs_of
 from mbsplan.planning.checks.flown.track_checks import check_flights
 from mbsplan.planning.checks.flown.tracks import closest_pair
 from mbsplan.planning.plan import HoverPoint, Unserved
-from mbsplan.planning.checks.flown.delivered_service import DeliveredService
 
 
 def flight(east_m, *, station=(0, 80, 15), hold_s=30, via=None, end=(0, 0, 0), site=SITE, **rest):
