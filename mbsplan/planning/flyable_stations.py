@@ -148,6 +148,7 @@ def _with_first_bound(attempt: Attempt, first: Coverage) -> Attempt:
         lower_bound=first.lower_bound
         if is_same_people
         else min(first.lower_bound, placed.lower_bound),
+        candidate_bound=first.candidate_bound if is_same_people else 0,
         optimal=first.optimal and as_good,
     )
     return replace(attempt, placed=placed)

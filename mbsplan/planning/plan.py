@@ -123,18 +123,22 @@ class Coverage(ArrayRecord):
     @property
     def headline(self) -> str:
         """``21 UAVs, proven minimum (spiral: 23)`` or ``45 UAVs, at least 41``."""
-        count = len(self.stations)
-        text = counted(count, "UAV")
+        count, aircraft = len(self.stations), len(self.hover_points)
+        text, unit = counted(aircraft, "UAV"), ""
+        if aircraft > count:  # With relief, the bounds count stations.
+            text += f" at {counted(count, 'station')}"
+            unit = " station" if self.lower_bound == 1 else " stations"
+        bound = f"at least {self.lower_bound:,}{unit}"
         if relays := sum(station.role == "relay" for station in self.stations):
             text += f" with {counted(relays, 'relay')}"
         if any(group.reason == "fleet" for group in self.unserved):
             served = int((self.assignment >= 0).sum())
             text += f" for {served:,} of {counted(len(self.assignment), 'terminal')}"
             text += ", proven best" if self.optimal else ""
-            return text + (f"; all need at least {self.lower_bound}" * (self.lower_bound > count))
+            return text + (f"; all need {bound}" * (self.lower_bound > count))
         if self.lower_bound > count:  # Some stations could not be flown.
-            return f"{text}; all need at least {self.lower_bound:,}"
-        text += ", proven minimum" if self.optimal else f", at least {self.lower_bound:,}"
+            return f"{text}; all need {bound}"
+        text += ", proven minimum" if self.optimal else f", {bound}"
         if self.lower_bound < self.candidate_bound <= count:
             text += f" anywhere and {self.candidate_bound:,} among the candidate positions"
         return text + (f" (spiral: {len(self.spiral):,})" if self.spiral else "")

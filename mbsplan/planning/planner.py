@@ -19,7 +19,7 @@ from mbsplan.planning.mission.timing import require_headway
 from mbsplan.planning.plan import Coverage, Plan
 from mbsplan.planning.plan_notes import plan_notes
 from mbsplan.planning.routing.flights import assemble
-from mbsplan.planning.routing.height_profile import HeightEnvelope
+from mbsplan.planning.routing.height_profile import Envelopes
 from mbsplan.planning.scenario import DEFAULTS, Scenario
 from mbsplan.planning.site.default_site import can_launch, with_site_at_terminals
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
@@ -33,6 +33,7 @@ _FIXES = {
     "no-terrain": "give a --terrain file that covers them",
     "hidden": "raise --altitude",
     "backhaul": "raise --backhaul-range or --altitude",
+    "separation": "lower --separation, or widen the cells",
     "capacity": "raise --capacity",
     "fleet": "raise --fleet",
 }
@@ -153,6 +154,6 @@ def _require_open_path(scenario: Scenario, area: OperatingArea, reach: Reach, ro
     terminals = scenario.terminals
     end_m = area.frame.to_local(terminals.lat[[row]], terminals.lon[[row]])
     track_m = np.vstack([reach.nearest_starts_m(end_m), end_m])
-    envelope = HeightEnvelope.along(track_m, scenario, area)
+    envelope = Envelopes(scenario, area).along(track_m)
     if not envelope.is_open:
         raise envelope.why_closed(f"a UAV to {terminals.label(row)}", scenario, area)

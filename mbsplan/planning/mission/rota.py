@@ -97,11 +97,13 @@ def _starts_s(turns_s: list[int], needed_s: int) -> list[int]:
 
 
 def pooled_bound(times: Sequence[Times], scenario: Scenario) -> int:
-    """The fewest aircraft that hold these stations for good if any may fly to any, in calm air.
+    """The fewest aircraft that hold these stations for good if any may fly to any.
 
     N + ceil(sum of (c + 2g) / (f - 2g)), for N stations, turnaround c, usable flight time f and
-    one-way times g (Arribas, Cholvi and Mancuso). A service that ends sooner can need fewer.
+    one-way times g (Arribas, Cholvi and Mancuso). As in a rota, 2g is all the flight time that the
+    worst wind leaves unfit for service. A service that ends sooner can need fewer aircraft.
     """
     usable_s, turnaround_s = scenario.usable_endurance_s, scenario.turnaround_s
-    spares = sum((turnaround_s + t.flight_s) / (usable_s - t.flight_s) for t in times)
+    aways_s = (t.longest_flight_s + t.arrival_spread_s for t in times)
+    spares = sum((turnaround_s + away_s) / (usable_s - away_s) for away_s in aways_s)
     return len(times) + math.ceil(spares)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import MbsplanError
 from mbsplan.planning.mission.rota import least_window_s
 from mbsplan.planning.plan import Coverage, uav_name
-from mbsplan.planning.routing.height_profile import HeightEnvelope
+from mbsplan.planning.routing.height_profile import Envelopes
 from mbsplan.planning.routing.pad_choice import offer_pads
 from mbsplan.planning.routing.terrain_tracks import TerrainTracks
 from mbsplan.planning.routing.visibility_graph import VisibilityGraph, length_m
@@ -22,6 +23,8 @@ from mbsplan.planning.site.reach import Reach
 
 _ZONE_SAMPLES = 50
 """Along the straight line to a station, to find the zones that a refusal names."""
+_JOINS_M, _LEAST_LEG_M = (200.0, 500.0), 30.0
+"""Where tracks from other pads join one over terrain, and how near a corner they may. Only tuned."""
 _DOGLEGS = 100
 """Random bends tried at once for a UAV that keeps failing. Only tuned."""
 
@@ -53,6 +56,9 @@ class Approaches:
         self.over_terrain: TerrainTracks | None = None
         if scenario.terrain is not None and reach.flights is not None:
             self.over_terrain = TerrainTracks(reach.flights.grid, self.graph, scenario.clearance_m)
+        self.envelopes = Envelopes(scenario, area)
+        self.goes_round_hills: set[int] = set()
+        """Those for which the ground closes the shortest track."""
         self.tracks_m: dict[int, Floats] = {}
         self.blocked: dict[int, NoRoute] = {}
         for uav in range(len(points)):
@@ -77,24 +83,29 @@ class Approaches:
         self.tracks_m[uav] = found[1]
         if self._area.ground.is_flat:
             return
-        envelope = HeightEnvelope.along(found[1], self._scenario, self._area)
+        envelope = self.envelopes.along(found[1])
         if envelope.is_open:
             return
         track_m = self.terrain_track_m(uav)
-        if track_m is None or not HeightEnvelope.along(track_m, self._scenario, self._area).is_open:
+        if track_m is None or not self.envelopes.is_open(track_m):
             del self.tracks_m[uav]
             self.blocked[uav] = NoRoute(
                 "steep", envelope.why_closed(name, self._scenario, self._area)
             )
         else:
             self.tracks_m[uav] = track_m
+            self.goes_round_hills.add(uav)
 
-    def terrain_track_m(self, uav: int, others_m: list[Floats] | None = None) -> Floats | None:
+    def terrain_track_m(
+        self, uav: int, others_m: Sequence[Floats] = (), shunned_m: Sequence[Floats] = ()
+    ) -> Floats | None:
         """A track that avoids steep ground and climbs, and where it can, these other tracks."""
         if self.over_terrain is None:
             return None
         pads_m = self.pads.places_m[self.pads.choices[uav]]
-        return self.over_terrain.find(pads_m, self.stations_m[uav, :2], others_m or [])
+        return self.over_terrain.find(
+            pads_m, self.stations_m[uav, :2], list(others_m), list(shunned_m)
+        )
 
     def pad_of(self, uav: int, track_m: Floats) -> int:
         choices = self.pads.choices[uav]
@@ -110,12 +121,31 @@ class Approaches:
         self, uav: int, rng: np.random.Generator | None = None, doglegs: bool = False
     ) -> tuple[list[int], list[Floats]]:
         """Pads, and a track from each that takes no notice of other UAVs."""
-        choices, own_m = self.pads.choices[uav], self.tracks_m[uav]
+        own_m = self.tracks_m[uav]
+        rests_m = [own_m[1:]]
+        if len(own_m) > 2 and uav not in self.goes_round_hills:
+            rests_m.append(own_m[-1:])
+        return self._from_each_pad(uav, own_m, rests_m, rng if doglegs else None)
+
+    def variants(self, uav: int, track_m: Floats) -> tuple[list[int], list[Floats]]:
+        """Pads, and a track from each that joins this one where it has left the pads behind."""
+        line = shapely.LineString(track_m)
+        along_m = np.r_[0, np.cumsum(np.hypot(*np.diff(track_m, axis=0).T))]
+        rests_m = [
+            np.vstack([line.interpolate(at_m).coords, track_m[along_m > at_m + _LEAST_LEG_M]])
+            for at_m in _JOINS_M
+            if at_m + _LEAST_LEG_M < along_m[-1]
+        ]
+        return self._from_each_pad(uav, track_m, [track_m[1:], *rests_m], None)
+
+    def _from_each_pad(
+        self, uav: int, own_m: Floats, rests_m: list[Floats], rng: np.random.Generator | None
+    ) -> tuple[list[int], list[Floats]]:
+        """With ``rng``, also tracks with a random bend in their first leg."""
+        choices = self.pads.choices[uav]
         starts_m = self.pads.places_m[choices]
-        batches = [(choices, starts_m[:, None], own_m[1:])]
-        if len(own_m) > 2:
-            batches.append((choices, starts_m[:, None], own_m[-1:]))
-        if doglegs and rng is not None:
+        batches = [(choices, starts_m[:, None], rest_m) for rest_m in rests_m]
+        if rng is not None:
             picks = rng.integers(len(choices), size=_DOGLEGS)
             near_m = np.where(rng.random((_DOGLEGS, 1)) < 0.5, starts_m[picks], own_m[1])
             bends_m = near_m + rng.normal(0, 3 * self._scenario.pad_spacing_m, (_DOGLEGS, 2))

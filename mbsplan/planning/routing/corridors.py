@@ -7,24 +7,20 @@ that displaces the fewest others, and those are routed again.
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 import shapely
 
 from mbsplan.arrays import Bools, Floats
-from mbsplan.errors import MbsplanError
 from mbsplan.planning.mission.timing import round_trip_times
-from mbsplan.planning.plan import Coverage, uav_name
-from mbsplan.planning.routing.approach import Approaches, NoRoute
-from mbsplan.planning.routing.height_profile import HeightEnvelope
-from mbsplan.planning.routing.pad_choice import Pads
+from mbsplan.planning.routing.approach import Approaches
 from mbsplan.planning.routing.reserved_airspace import (
     FIXED,
     RESERVED,
+    Blocked,
     Route,
     Traffic,
     as_shape,
@@ -33,7 +29,6 @@ from mbsplan.planning.routing.reserved_airspace import (
 from mbsplan.planning.routing.visibility_graph import CORNER_COST_M, VisibilityGraph, length_m
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
-from mbsplan.planning.site.reach import Reach
 from mbsplan.progress import Progress
 
 _LAYER_COST_M = 25.0
@@ -50,55 +45,14 @@ _MOST_LAYERS = 12
 """More would only slow the search, since the farther ones cost minutes of climbing."""
 _PROFILES_TRIED = 8
 """Height profiles worked out for one UAV at a time. They are the slow part over terrain."""
+_CLOSED_TRIED = 16
+"""Tracks found closed by steep ground, after which their neighbours are taken to be so too."""
 _MOST_DEAD_ENDS = 4
 """Times that the terrain may leave a UAV no room, even with others moved, before it is given up."""
-_TERRAIN_TRIES = (0, 1, 3)
-"""After how many failures a UAV gets a search of the whole grid, which is slow."""
-
-
-@dataclass(frozen=True, eq=False)
-class Routing:
-    """By UAV id."""
-
-    pads: Pads
-    routes: dict[int, Route]
-    unrouted: dict[int, NoRoute]
-    """Why the others have none, the hardest case first."""
-
-
-def route_fleet(
-    scenario: Scenario, area: OperatingArea, coverage: Coverage, reach: Reach, progress: Progress
-) -> Routing:
-    """A route to each hover point that has one."""
-    while True:
-        approaches = Approaches(scenario, area, coverage, reach)
-        router, ids = _Router(scenario, area, approaches), np.array(approaches.ids)
-        bound = {earlier.id for earlier in scenario.previous} & set(approaches.ids)
-        router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), progress)
-        missing = [uav for uav in range(len(ids)) if uav not in router.routes]
-        if not missing or not bound:
-            break
-        # Earlier pads are in the way. Let the UAVs that had most trouble take others.
-        troubled = {*ids[missing], *ids[router.failures > router.failures.max() / 3]}
-        freed = bound & troubled or bound
-        kept = tuple(earlier for earlier in scenario.previous if earlier.id not in freed)
-        scenario = replace(scenario, previous=kept)
-    fixes = "space the pads wider or add some" if scenario.pads else "add a --home"
-    unrouted = {
-        approaches.ids[uav]: approaches.blocked.get(uav)
-        or NoRoute(
-            "corridor",
-            MbsplanError(
-                f"found no corridor {scenario.gap_m:g} m clear of the others to "
-                f"{uav_name(ids[uav])}'s station at "
-                f"{area.position(approaches.stations_m[uav, :2])}; "
-                f"{fixes}, lower --separation or --floor, or raise --ceiling"
-            ),
-        )
-        for uav in sorted(missing, key=lambda uav: -router.failures[uav])
-    }
-    routes = {approaches.ids[uav]: route for uav, route in sorted(router.routes.items())}
-    return Routing(approaches.pads, routes, unrouted)
+_TERRAIN_TRACKS_TRIED = 3
+"""Each takes a search of the whole grid, and keeps away from where the last found no room."""
+_CROSSING_COST_M = 1000.0
+"""For each path in the same layer that a track over terrain meets. It may yet find room."""
 
 
 def _layers_m(scenario: Scenario, flat: bool, uavs: int) -> Floats:
@@ -115,7 +69,7 @@ def _layers_m(scenario: Scenario, flat: bool, uavs: int) -> Floats:
     return np.concatenate([layers_m[spare:], layers_m[:spare][::-1]])[:_MOST_LAYERS]
 
 
-class _Router:
+class Router:
     def __init__(self, scenario: Scenario, area: OperatingArea, approaches: Approaches) -> None:
         self._scenario, self._area, self._approaches = scenario, area, approaches
         self._pads, self._stations_m = approaches.pads, approaches.stations_m
@@ -129,6 +83,8 @@ class _Router:
         self.routes: dict[int, Route] = {}
         self.failures = np.zeros(self._count)
         self._dead_ends = np.zeros(self._count)
+        self._blocked: list[Blocked] = []
+        """What stopped the last tracks that were tried over terrain."""
 
     def route_all(self, most_failures: int, progress: Progress) -> None:
         lengths_m = {uav: length_m(track) for uav, track in self._approaches.tracks_m.items()}
@@ -157,9 +113,9 @@ class _Router:
         above_m = np.maximum(self._layers_m - self._scenario.altitude_m, 0)
         costs_m = _flown_m(tracks)[:, None] + _CLIMB_COST * above_m + self._layer_costs_m / 100
         costs_m = np.where(blocked, np.inf, costs_m)
-        options = list(_cheapest(costs_m))
+        options = list(self._cheapest(costs_m, tracks))
         if track_m is not None:  # It is longer, but may climb so much less that it is quicker.
-            options += [(-1, layer) for _, layer in islice(_cheapest(costs_m[-1:]), 2)]
+            options += [(-1, k) for _, k in islice(self._cheapest(costs_m[-1:], [track_m]), 2)]
         for track, layer in options:
             route = self._route(uav, pads[track], tracks[track], self._layers_m[layer], quick=True)
             if route and self._spare_s(uav, route) > self._spare_s(uav, best):
@@ -175,34 +131,73 @@ class _Router:
         for keep_reserved in True, False:
             blocked = clashes[..., FIXED] | clashes[..., :RESERVED].any(axis=2)
             blocked |= clashes[..., RESERVED] & keep_reserved
-            for track, layer in _cheapest(np.where(blocked, np.inf, costs_m)):
-                if self._take(uav, pads[track], tracks[track], self._layers_m[layer]):
-                    return True
+            if self._take_cheapest(uav, pads, tracks, np.where(blocked, np.inf, costs_m)):
+                return True
+            if uav in self._approaches.goes_round_hills:
+                continue  # A way round the traffic alone would run into them.
             for pad, track_m, layer_m in self._detours(uav, traffic, keep_reserved):
                 if self._take(uav, pad, track_m, layer_m):
                     return True
-        return self.failures[uav] in _TERRAIN_TRIES and self._fit_over_terrain(uav, traffic)
+        return self._fit_over_terrain(uav, traffic)
 
     def _fit_over_terrain(self, uav: int, traffic: Traffic) -> bool:
-        """Where steep ground leaves room for one layer only, a track beside the others may fit."""
+        """Where steep ground leaves room for few layers, a track beside the others may fit."""
         others_m = [route.track_m for route in self.routes.values()]
         others_m += [at_m[None, :2] for other, at_m in enumerate(self._stations_m) if other != uav]
-        if (track_m := self._approaches.terrain_track_m(uav, others_m)) is None:
-            return False
-        clashes = self._clashes(traffic, [track_m])[0]
-        free = ~(clashes[:, FIXED] | clashes[:, :RESERVED].any(axis=1))
-        pad = self._approaches.pad_of(uav, track_m)
-        return any(self._take(uav, pad, track_m, layer_m) for layer_m in self._layers_m[free])
+        shunned_m: list[Floats] = []
+        for _ in range(_TERRAIN_TRACKS_TRIED):
+            if (track_m := self._approaches.terrain_track_m(uav, others_m, shunned_m)) is None:
+                return False
+            self._blocked.clear()
+            pads, tracks = self._approaches.variants(uav, track_m)
+            # Over the true ground, two paths of one layer can still pass over and under each other.
+            crossed = self._clashes(traffic, tracks)[..., :RESERVED].sum(axis=2)
+            costs_m = self._costs_m(pads, tracks) + _CROSSING_COST_M * crossed
+            if self._take_cheapest(uav, pads, tracks, costs_m):
+                return True
+            shunned_m += [blocked.places_m for blocked in self._blocked]
+        return False
+
+    def _take_cheapest(
+        self, uav: int, pads: list[int], tracks: list[Floats], costs_m: Floats
+    ) -> bool:
+        options = self._cheapest(costs_m, tracks)
+        return any(self._take(uav, pads[k], tracks[k], self._layers_m[j]) for k, j in options)
+
+    def _cheapest(self, costs: Floats, tracks: list[Floats]) -> Iterator[tuple[int, int]]:
+        """The track and layer of the least finite costs, of which no layer takes all."""
+        tried, closed = np.zeros(costs.shape[1], int), set[int]()
+        for index in np.argsort(costs, axis=None, kind="stable"):
+            track, layer = divmod(int(index), costs.shape[1])
+            if not np.isfinite(costs[track, layer]) or tried.sum() >= _PROFILES_TRIED:
+                return
+            if tried[layer] >= 3 or track in closed:
+                continue
+            if self._area.ground.is_flat or self._approaches.envelopes.is_open(tracks[track]):
+                tried[layer] += 1
+                yield track, layer
+            else:
+                closed.add(track)
+                if len(closed) >= _CLOSED_TRIED:
+                    return
 
     def _displace(self, uav: int) -> list[int]:
         """Take the route that troubles others least. Gives the UAVs left without one."""
         self.failures[uav] += 1
+        if uav in self._approaches.goes_round_hills:  # It has few tracks; make room on the last.
+            self._dead_ends[uav] += 1
+            in_the_way = Counter(one.uav for one in self._blocked if one.uav in self.routes)
+            if not in_the_way:
+                return []
+            blocker = in_the_way.most_common(1)[0][0]
+            del self.routes[blocker]
+            return [blocker] if self._fit(uav) else [uav, blocker]
         pads, tracks = self._approaches.direct_tracks(uav, self._rng, self.failures[uav] > 2)
         clashes = self._clashes(self._traffic(uav), tracks)
         trouble = clashes[..., :RESERVED] @ (1 + self.failures) + clashes[..., RESERVED] / 2
         trouble = trouble * self._rng.uniform(1, 1.5, trouble.shape)
         trouble += self._costs_m(pads, tracks) / 1000
-        for track, layer in _cheapest(np.where(clashes[..., FIXED], np.inf, trouble)):
+        for track, layer in self._cheapest(np.where(clashes[..., FIXED], np.inf, trouble), tracks):
             blockers = np.flatnonzero(clashes[track, layer, :RESERVED]).tolist()
             displaced = {blocker: self.routes.pop(blocker) for blocker in blockers}
             if self._take(uav, pads[track], tracks[track], self._layers_m[layer]):
@@ -300,31 +295,27 @@ class _Router:
         return Route(int(pad), float(layer_m), track_m, path_m)
 
     def _profile(self, uav: int, track_m: Floats, layer_m: float, quick: bool) -> Floats | None:
-        altitude_m, others = self._scenario.altitude_m, []
+        envelope, others = self._approaches.envelopes.along(track_m), {}
+        if not envelope.is_open:
+            return None
         for other, station_m in enumerate(self._stations_m):
             if route := self.routes.get(other):
-                levels_m = np.full(len(route.path_m) - 1, route.layer_m)
-                others.append((np.stack([route.path_m[:-1], route.path_m[1:]], axis=1), levels_m))
+                others[other] = route.path_m, route.layer_m
             elif other != uav:
-                others.append((np.array([[station_m, station_m]]), np.array([altitude_m])))
-        envelope = HeightEnvelope.along(track_m, self._scenario, self._area)
-        over_m, under_m = passing_heights(envelope, track_m, layer_m, others, self._clearance_m)
-        if not over_m[-1] <= self._stations_m[uav, 2] <= under_m[-1]:
+                others[other] = np.array([station_m, station_m]), self._scenario.altitude_m
+        between_m = passing_heights(
+            envelope,
+            track_m,
+            others,
+            layer_m=layer_m,
+            station_amsl_m=self._stations_m[uav, 2],
+            gap_m=self._clearance_m,
+        )
+        if isinstance(between_m, Blocked):
+            self._blocked.append(between_m)
             return None
-        return envelope.profile(layer_m, over_m, under_m, quick)
+        return envelope.profile(layer_m, *between_m, quick)
 
 
 def _flown_m(tracks: list[Floats]) -> Floats:
     return np.array([length_m(track) + CORNER_COST_M * (len(track) - 2) for track in tracks])
-
-
-def _cheapest(costs: Floats) -> Iterator[tuple[int, int]]:
-    """The track and layer of the least finite costs, of which no layer takes all."""
-    tried = np.zeros(costs.shape[1], int)
-    for index in np.argsort(costs, axis=None, kind="stable"):
-        track, layer = divmod(int(index), costs.shape[1])
-        if not np.isfinite(costs[track, layer]) or tried.sum() >= _PROFILES_TRIED:
-            return
-        if tried[layer] < 3:
-            tried[layer] += 1
-            yield track, layer

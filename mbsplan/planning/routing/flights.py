@@ -15,7 +15,7 @@ from mbsplan.planning.mission.rota import pooled_bound, station_rota
 from mbsplan.planning.mission.timing import Times, flight_times
 from mbsplan.planning.plan import Aircraft, Coverage, Plan, Sortie, Station, Supplies, uav_name
 from mbsplan.planning.routing.approach import NoRoute
-from mbsplan.planning.routing.corridors import route_fleet
+from mbsplan.planning.routing.fleet_routes import route_fleet
 from mbsplan.planning.routing.geofence import fences
 from mbsplan.planning.routing.mission_builder import mission_for, with_hold
 from mbsplan.planning.routing.reserved_airspace import Route
@@ -105,7 +105,7 @@ def assemble(scenario: Scenario, area: OperatingArea, coverage: Coverage, flight
         return Plan(scenario, coverage, uavs, timetable.window_start_s, window_s)
     launches = sorted((at_s, uav) for uav, own_s in timetable.launches_s.items() for at_s in own_s)
     quickest = [
-        min(flights.times_at(station), key=lambda times: times.flight_s)
+        min(flights.times_at(station), key=lambda times: times.longest_flight_s)
         for station in coverage.stations
     ]
     return Plan(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,8 @@ from mbsplan.planning.site.operating_area import OperatingArea
 _SLACK_BY_DISTANCE_M = ([300, 1500], [3, 25])
 """How far a path may leave its layer: little near the pads, where the traffic is dense."""
 _QUICK_SLACK_BY_DISTANCE_M = ([100, 500], [3, 100])
+_LEGS_REMEMBERED = 2000
+"""About 30 MB, for legs of 4 km."""
 _SMOOTHING_M = 100.0
 """A layer follows the ground averaged this far ahead and behind, about ten seconds of flight."""
 
@@ -30,24 +33,6 @@ class HeightEnvelope:
     ground_m: Floats
     low_m: Floats
     high_m: Floats
-
-    @classmethod
-    def along(cls, track_m: Floats, scenario: Scenario, area: OperatingArea) -> HeightEnvelope:
-        step_m = area.ground.step_m
-        legs = [
-            np.linspace(a, b, int(np.hypot(*(b - a)) / step_m) + 2)[1:]
-            for a, b in pairwise(track_m)
-        ]
-        places_m = np.vstack([track_m[0], *legs])
-        band = height_band(places_m, scenario, area)
-        return cls(
-            places_m=places_m,
-            along_m=np.r_[0, np.cumsum(np.hypot(*np.diff(places_m, axis=0).T) + 1e-9)],
-            corners=np.cumsum([len(leg) for leg in legs]),
-            ground_m=band.ground_m,
-            low_m=band.low_m,
-            high_m=band.high_m,
-        )
 
     @property
     def is_open(self) -> bool:
@@ -82,16 +67,11 @@ class HeightEnvelope:
             np.where(near, heights_m.max(axis=0) + clearance_m, -np.inf),
         )
 
-    def profile(
-        self, layer_m: float, over_m: Floats, under_m: Floats, quick: bool = False
-    ) -> Floats | None:
-        """Corners (N, 3) of a path near the layer that also stays within the given heights.
+    def profile(self, layer_m: float, low: Floats, high: Floats, quick: bool = False) -> Floats:
+        """Corners (N, 3) of a path near the layer that stays between the given heights.
 
         A ``quick`` path strays further from its layer, to save stops and climbs.
         """
-        low, high = np.maximum(self.low_m, over_m), np.minimum(self.high_m, under_m)
-        if not (low <= high).all():
-            return None
         shifts = np.linspace(-_SMOOTHING_M, _SMOOTHING_M, 9)[:, None]
         aim = layer_m + np.interp(self.along_m + shifts, self.along_m, self.ground_m).mean(axis=0)
         slack = np.interp(
@@ -114,3 +94,35 @@ class HeightEnvelope:
                 picks.append(here + 1 + k)
                 heights.append(heights[-1] + slope * run[k])
         return np.column_stack([self.places_m[picks], heights])
+
+
+class Envelopes:
+    """Makes the envelopes of tracks. Tracks share most of their legs, so legs are remembered."""
+
+    def __init__(self, scenario: Scenario, area: OperatingArea) -> None:
+        self._scenario, self._area = scenario, area
+        self._leg = lru_cache(_LEGS_REMEMBERED)(self._sample_leg)
+
+    def along(self, track_m: Floats) -> HeightEnvelope:
+        legs = [self._leg(*a, *b) for a, b in pairwise(track_m.tolist())]
+        samples = np.vstack([legs[0][:1], *(leg[1:] for leg in legs)])
+        places_m = samples[:, :2]
+        return HeightEnvelope(
+            places_m=places_m,
+            along_m=np.r_[0, np.cumsum(np.hypot(*np.diff(places_m, axis=0).T) + 1e-9)],
+            corners=np.cumsum([len(leg) - 1 for leg in legs]),
+            ground_m=samples[:, 2],
+            low_m=samples[:, 3],
+            high_m=samples[:, 4],
+        )
+
+    def is_open(self, track_m: Floats) -> bool:
+        legs = (self._leg(*a, *b) for a, b in pairwise(track_m.tolist()))
+        return all((leg[:, 3] <= leg[:, 4]).all() for leg in legs)
+
+    def _sample_leg(self, *ends_m: float) -> Floats:
+        """Rows of east, north, ground, lowest and highest."""
+        start_m, end_m = np.reshape(ends_m, (2, 2))
+        count = int(np.hypot(*(end_m - start_m)) / self._area.ground.step_m) + 2
+        places_m = np.linspace(start_m, end_m, count)
+        return np.column_stack([places_m, *height_band(places_m, self._scenario, self._area)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -88,28 +88,49 @@ def as_shape(track_m: Floats) -> Any:
     )
 
 
+class Blocked(NamedTuple):
+    """A track cannot pass this UAV's path, along these places."""
+
+    uav: int
+    places_m: Floats
+
+
 def passing_heights(
     envelope: HeightEnvelope,
     track_m: Floats,
+    others: dict[int, tuple[Floats, float]],
+    *,
     layer_m: float,
-    others: list[tuple[Floats, Floats]],
+    station_amsl_m: float,
     gap_m: float,
-) -> tuple[Floats, Floats]:
-    """Along an envelope, the heights to stay over and under to pass other paths in layer order.
+) -> tuple[Floats, Floats] | Blocked:
+    """Along an envelope, the heights to stay between to pass other paths.
 
-    ``others`` holds segments in 3-D, and for each the height above the ground that it stands for.
+    ``others`` holds each UAV's path in 3-D, with the height above the ground that it stands for. Each
+    is passed in the order of the layers, or on the other side where the ground leaves no room.
     """
-    over_m, under_m = (
-        np.full(len(envelope.along_m), -np.inf),
-        np.full(len(envelope.along_m), np.inf),
-    )
-    if others:
-        segments, levels_m = map(np.concatenate, zip(*others, strict=True))
-        near = shapely.dwithin(footprints(segments), as_shape(track_m), gap_m)
-        for segment, level_m in zip(segments[near], levels_m[near], strict=True):
-            beneath_m, above_m = envelope.bounds_near(segment, gap_m)
-            if level_m < layer_m:
-                over_m = np.maximum(over_m, above_m)
+    low_m, high_m, shape = envelope.low_m.copy(), envelope.high_m.copy(), as_shape(track_m)
+    last = len(low_m)
+    shapely.prepare(shape)
+    for other, (path_m, level_m) in others.items():
+        segments = np.stack([path_m[:-1], path_m[1:]], axis=1)
+        near = segments[shapely.dwithin(shape, footprints(segments), gap_m)]
+        if not len(near):
+            continue
+        bounds_m = np.array([envelope.bounds_near(segment, gap_m) for segment in near])
+        beneath_m, above_m = bounds_m[:, 0].min(axis=0), bounds_m[:, 1].max(axis=0)
+        edges = np.flatnonzero(np.diff(np.r_[False, np.isfinite(above_m), False]))
+        for run in map(slice, edges[::2], edges[1::2]):
+            # A path over the pad would cross the climb from it, unless the climb ends beneath.
+            fits_over = run.start > 0 and (above_m[run] <= high_m[run]).all()
+            fits_under = (beneath_m[run] >= low_m[run]).all()
+            if run.stop == last:  # The climb or descent to the station must not cross it either.
+                fits_over = fits_over and above_m[-1] <= station_amsl_m
+                fits_under = fits_under and beneath_m[-1] >= station_amsl_m
+            if fits_over and (level_m < layer_m or not fits_under):
+                low_m[run] = np.maximum(low_m[run], above_m[run])
+            elif fits_under:
+                high_m[run] = np.minimum(high_m[run], beneath_m[run])
             else:
-                under_m = np.minimum(under_m, beneath_m)
-    return over_m, under_m
+                return Blocked(other, envelope.places_m[run])
+    return low_m, high_m

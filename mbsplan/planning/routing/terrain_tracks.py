@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -15,27 +16,35 @@ _ROOMY_BAND_M = 40.0
 """Three layers fit in this. Ground with less room costs up to twice as much to fly over."""
 _CROSSING_COST, _SQUEEZE_COST = 3.0, 60.0
 """For flying near another track, where there is room to pass over it and where there is none."""
-_LOOK_AHEAD = 40
-"""Ends tried for each straight leg."""
+_LOOK_AHEAD, _MOST_MISSES = 24, 4
+"""Ends tried for each straight leg, and how many in a row may fail before farther ones are not."""
 
 
 class TerrainTracks:
     def __init__(self, grid: FlightGrid, zones: VisibilityGraph, clearance_m: float) -> None:
         self._grid, self._zones, self._clearance_m = grid, zones, clearance_m
         self._tightness = np.clip(1 - np.nan_to_num(grid.band_m) / _ROOMY_BAND_M, 0, 1)
+        self.searches = 0
         self._alone: dict[bytes, ShortestFlights] = {}
 
-    def find(self, pads_m: Floats, station_m: Floats, others_m: list[Floats]) -> Floats | None:
-        """From one of the pads to the station, keeping away from other tracks where that pays."""
+    def find(
+        self, pads_m: Floats, station_m: Floats, others_m: list[Floats], shunned_m: list[Floats]
+    ) -> Floats | None:
+        """From one of the pads to the station, keeping away from other tracks where that pays.
+
+        ``shunned_m`` holds places where earlier tries found no room.
+        """
         grid, factors = self._grid, 1 + self._tightness
         if others_m:
             squeezed = grid.band_m < 2 * self._clearance_m
             factors = factors + self._near(others_m) * np.where(
                 squeezed, _SQUEEZE_COST, _CROSSING_COST
             )
+            factors = factors + self._near(shunned_m) * _SQUEEZE_COST
             taken_m = np.array([track_m[0] for track_m in others_m])
             apart_m = np.linalg.norm(pads_m[:, None] - taken_m, axis=2).min(axis=1)
             pads_m = pads_m[apart_m >= self._clearance_m]
+        self.searches += 1
         starts = grid.open_nodes_near(pads_m, 0)
         (end,) = grid.open_nodes_near(station_m[None], 0)
         if end < 0 or not (starts >= 0).any():
@@ -53,15 +62,17 @@ class TerrainTracks:
     def _near(self, tracks_m: list[Floats]) -> Bools:
         marked = np.zeros(self._grid.is_open.shape, bool)
         for track_m in tracks_m:
-            samples_m = [track_m, *(self._samples_m(a, b) for a, b in pairwise(track_m))]
+            legs_m = (leg for leg in pairwise(track_m) if math.dist(*leg) > self._grid.cell_m / 4)
+            samples_m = [track_m, *(self._samples_m(*leg) for leg in legs_m)]
             nodes = self._grid.nodes_at(np.vstack(samples_m))
             marked.ravel()[nodes[nodes >= 0]] = True
-        cells = int(np.ceil(self._clearance_m / self._grid.cell_m)) + 1
+        cells = round(self._clearance_m / self._grid.cell_m + 0.5)
+        cells *= self._grid.cell_m < 3 * self._clearance_m  # Else the next node is far enough.
         return np.asarray(ndimage.maximum_filter(marked, 2 * cells + 1))
 
     def _samples_m(self, start_m: Floats, end_m: Floats) -> Floats:
         count = int(4 * np.hypot(*(end_m - start_m)) / self._grid.cell_m) + 2
-        return np.linspace(start_m, end_m, count)
+        return np.asarray(start_m + np.arange(count)[:, None] / (count - 1) * (end_m - start_m))
 
     def _straightened(self, nodes_m: Floats, factors: Floats) -> Floats:
         """Take the longest leg that costs no more than the nodes it skips, and a corner."""
@@ -70,18 +81,22 @@ class TerrainTracks:
         while (here := corners[-1]) < last:
             # Far ends are tried sparsely and near ones closely.
             ends = here + np.unique(np.geomspace(1, last - here, _LOOK_AHEAD).round().astype(int))
-            for end in ends[:0:-1].tolist():
-                samples_m = self._samples_m(nodes_m[here], nodes_m[end])
-                nodes = self._grid.nodes_at(samples_m)
-                if not ((nodes >= 0) & self._grid.is_open.ravel()[nodes]).all():
-                    continue
-                leg_m = self._step_costs_m(np.vstack([samples_m[:-1:4], samples_m[-1]]), factors)
-                if leg_m.sum() <= costs_m[end] - costs_m[here] + CORNER_COST_M:
+            best, misses = here + 1, 0
+            for end in ends[1:].tolist():
+                leg_m = self._leg_cost_m(nodes_m[here], nodes_m[end], factors)
+                if leg_m <= costs_m[end] - costs_m[here] + CORNER_COST_M:
+                    best, misses = end, 0
+                elif (misses := misses + 1) == _MOST_MISSES:
                     break
-            else:
-                end = here + 1
-            corners.append(end)
+            corners.append(best)
         return nodes_m[corners]
+
+    def _leg_cost_m(self, start_m: Floats, end_m: Floats, factors: Floats) -> float:
+        samples_m = self._samples_m(start_m, end_m)
+        nodes = self._grid.nodes_at(samples_m)
+        if not ((nodes >= 0) & self._grid.is_open.ravel()[nodes]).all():
+            return np.inf
+        return float(self._step_costs_m(np.vstack([samples_m[:-1:4], end_m]), factors).sum())
 
     def _step_costs_m(self, points_m: Floats, factors: Floats) -> Floats:
         nodes = self._grid.nodes_at(points_m)

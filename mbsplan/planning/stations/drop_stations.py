@@ -44,5 +44,6 @@ def without_stations(coverage: Coverage, reasons: Mapping[int, str]) -> Coverage
             if rows
         ),
         optimal=False,
+        candidate_bound=0,
         coverage_curve=tuple(min(served, weight) for served in coverage.coverage_curve),
     )

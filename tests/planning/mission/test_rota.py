@@ -44,8 +44,9 @@ def test_a_rota_leaves_no_gap_and_cuts_no_turnaround(seed):
 
 def test_the_pooled_bound_is_the_published_formula():
     job = relief(service_time_s="6h", turnaround_s=180)
-    spares = (180 + 200) / (1440 - 200) + (180 + 600) / (1440 - 600) + (180 + 900) / (1440 - 900)
-    assert pooled_bound([times(100), times(300), times(450)], job) == 3 + math.ceil(spares) == 7
+    # Each is away for 2.5 one-way times at worst, and waits for 0.45 of one.
+    spares = (180 + 295) / (1440 - 295) + (180 + 590) / (1440 - 590) + (180 + 885) / (1440 - 885)
+    assert pooled_bound([times(100), times(200), times(300)], job) == 3 + math.ceil(spares) == 7
 
 
 @pytest.mark.parametrize("seed", range(10))
