@@ -1,13 +1,34 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
-from flight_cases import GEOD, ORIGIN, corners_m, degrees, least_gap_m, metres, samples_m, scenario
+from flight_cases import (
+    GEOD,
+    ORIGIN,
+    corners_m,
+    degrees,
+    least_gap_m,
+    metres,
+    samples_m,
+    scenario,
+    square,
+    zone,
+)
+from plan_audit import faults
 from scipy.ndimage import map_coordinates
 
-from mbsplan import InputError, MbsplanError, load_scenario, make_plan, read_terminals
+from mbsplan import (
+    InputError,
+    MbsplanError,
+    load_scenario,
+    make_plan,
+    plan_coverage,
+    read_terminals,
+)
 from mbsplan.geo.terrain import Terrain
 
+MISSIONS = Path(__file__).parents[2] / "missions"
 CELL_M, HALF_M = 20, 3000
 
 
@@ -41,29 +62,29 @@ def test_paths_follow_hills_and_stations_stand_above_their_own_ground():
     assert not any("Flat ground" in note for note in plan.notes)
 
 
-def test_a_terminal_behind_a_ridge_is_never_counted():
+def test_a_terminal_behind_a_ridge_is_never_counted_and_gets_its_own_station():
     def ridge(east, _north):
         return np.maximum(0, 60 - 0.6 * abs(east - 600))
 
     # From 100 m above the middle, the ray to 750 m east passes the crest 21 m up.
-    plan = make_plan(
-        scenario([(-750, 0), (750, 0), (400, 0)], terrain=terrain(ridge), radius_m=800)
-    )
+    points, options = [(-750, 0), (750, 0), (400, 0)], {"terrain": terrain(ridge), "radius_m": 800}
+    plan = make_plan(scenario(points, stations=degrees([(0, 0)]), **options))
     assert [(group.reason, group.terminals) for group in plan.coverage.unserved] == [
         ("hidden", (1,))
     ]
     assert plan.coverage.assignment.tolist() == [0, -1, 0]
     assert plan.stations[0].terminal_count == 2
     assert not plan.coverage.optimal
+    plan = make_plan(scenario(points, **options))
+    assert len(plan.stations) == 2 and not plan.coverage.unserved
 
 
 def test_a_terminal_far_below_is_out_of_range():
     # Both are 490 m out. One is 198 m below the UAV: 528 m away, where 510 m are allowed.
     slope = terrain(lambda east, _north: 500 + 0.2 * east)
-    plan = make_plan(scenario([(-490, 0), (490, 0)], terrain=slope, radius_m=500))
-    assert [(group.reason, group.terminals) for group in plan.coverage.unserved] == [
-        ("range", (0,))
-    ]
+    points, station = [(-490, 0), (490, 0)], degrees([(0, 0)])
+    plan = make_plan(scenario(points, terrain=slope, radius_m=500, stations=station))
+    assert plan.coverage.assignment.tolist() == [-1, 0]
 
 
 def test_a_cliff_is_flown_round_or_named():
@@ -77,10 +98,35 @@ def test_a_cliff_is_flown_round_or_named():
     assert metres(*place)[0] == pytest.approx((1000, 0), abs=40)
 
 
+def test_those_behind_a_cliff_are_listed_and_the_rest_served():
+    cliff = terrain(lambda east, _north: 400.0 * (east > 1000))
+    plan = make_plan(scenario([(2000, 0), (0, 500)], terrain=cliff))
+    assert [(group.reason, group.terminals) for group in plan.coverage.unserved] == [
+        ("steep", (0,))
+    ]
+
+
+def test_a_fleet_shares_a_winding_gorge():
+    def gorge(east, north):
+        wall = 400 * (abs(north) < 700) * (abs(east - 200 * np.sin(north / 250)) > 110)
+        return wall + 25 * np.sin(north / 60)
+
+    points = [(east, 2000) for east in range(-1500, 1501, 500)]
+    plan = make_plan(scenario(points, [(0, -1500)], terrain=terrain(gorge)))
+    assert len(plan.uavs) == 7 and not plan.coverage.unserved
+    assert_clear(plan, gorge)
+
+
+def test_a_centre_on_a_cliff_is_not_the_launch_site():
+    cliff = terrain(lambda east, _north: 400.0 * (east > 0))
+    plan = make_plan(scenario([(-1000, 0), (-1000, 50), (1000, 0)], None, terrain=cliff))
+    assert plan.coverage.assignment.tolist() == [0, 0, -1]
+
+
 def test_missing_terrain_is_an_error():
     void = terrain(lambda east, _north: np.where(abs(east - 1000) < 50, np.nan, 0))
     for points, home, words in [
-        ([(2000, 0)], (0, 0), "under uav-01's path"),
+        ([(2000, 0)], (0, 0), "under the path of a UAV to row 1"),
         ([(4000, 0)], (2000, 0), "at 1 terminal: row 1"),
         ([(0, 0)], (-3500, 0), "launch position"),
     ]:
@@ -118,34 +164,40 @@ def test_porto_alegre_keeps_its_clearance(data):
     people = read_terminals(data / "places/porto_alegre_population.csv")
     on_tile = (abs(people.lon + 51.1975) < 0.05736) & (abs(people.lat + 30.05361) < 0.05597)
     file = data / "places/porto_alegre_elevation.tif"
-    options = {"radius_m": 1000, "endurance_s": "90min", "method": "spiral", "terrain": file}
+    options = {"radius_m": 2000, "endurance_s": "90min", "method": "spiral", "terrain": file}
     plan = make_plan(load_scenario(np.c_[people.lat, people.lon][on_tile], **options))
     heights = np.concatenate(list(clearances_m(plan, file)))
     assert (~on_tile).sum() == 5
     assert heights.min() >= 30 and heights.max() <= 120
-    assert "hidden" in [group.reason for group in plan.coverage.unserved]
+    assert not plan.coverage.unserved
 
 
-def test_zion_is_refused_by_place_and_planned_under_a_higher_ceiling(data):
+def test_zion_is_flown_through_its_canyons_under_the_usual_ceiling(data):
     pytest.importorskip("rasterio")
-    points, file = data / "places/zion_points.gpkg", data / "places/zion_srtm.tif"
-    options = {"radius_m": 3000, "endurance_s": "6h", "terrain": file}
-    with pytest.raises(MbsplanError, match=r"at 37\.\d+,-11[23]\.\d+, which is too steep"):
-        make_plan(load_scenario(points, **options))
-    plan = make_plan(load_scenario(points, ceiling_m=400, **options))
+    points = degrees((np.random.default_rng(2).random((200, 2)) - 0.5) * 6000, (37.25, -112.96))
+    file = data / "places/zion_srtm.tif"
+    plan = make_plan(load_scenario(points, radius_m=1500, endurance_s="3h", terrain=file))
     heights = np.concatenate(list(clearances_m(plan, file)))
-    assert heights.min() >= 30 and heights.max() <= 400
+    assert heights.min() >= 30 and heights.max() <= 120
+    assert not plan.coverage.unserved
 
 
-def test_a_station_that_sees_nobody_is_dropped_or_becomes_a_relay():
+def test_terminals_in_pits_get_stations_above_them():
     def pits(east, north):
         return -80.0 * (np.hypot(abs(east) - 1000, abs(north) - 400) < 25) + 80
 
     hidden, options = [(1000, 400), (1000, -400)], {"terrain": terrain(pits), "radius_m": 450}
     with pytest.raises(MbsplanError, match=r"no terminal can be served .*hides"):
-        make_plan(scenario(hidden, **options))
+        make_plan(scenario(hidden, no_fly=[zone(square(800, -700, 1200, 700))], **options))
     plan = make_plan(scenario([*hidden, (2000, 0)], **options))
-    assert [station.terminal_count for station in plan.stations] == [1]
-    assert plan.coverage.headline == "1 UAV; all need at least 2"
-    plan = make_plan(scenario([*hidden, (2000, 0)], backhaul_range_m=1100, **options))
-    assert sorted(station.role for station in plan.stations) == ["cell", "relay"]
+    assert [station.terminal_count for station in plan.stations] == [1, 1, 1]
+
+
+def test_the_hill_example_serves_those_whom_a_flat_placement_leaves_out():
+    pytest.importorskip("rasterio")
+    hills, flat = MISSIONS / "hills.toml", MISSIONS / "hills-flat-stations.csv"
+    assert not plan_coverage(load_scenario(hills, stations=flat, terrain="none")).unserved
+    assert (plan_coverage(load_scenario(hills, stations=flat)).assignment < 0).sum() >= 12
+    plan = make_plan(load_scenario(hills))
+    assert not plan.coverage.unserved
+    assert faults(plan, MISSIONS / "hills.tif") == []

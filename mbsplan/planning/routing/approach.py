@@ -24,7 +24,7 @@ from mbsplan.planning.site.reach import Reach
 _ZONE_SAMPLES = 50
 """Along the straight line to a station, to find the zones that a refusal names."""
 _JOINS_M, _LEAST_LEG_M = (200.0, 500.0), 30.0
-"""Where tracks from other pads join one over terrain, and how near a corner they may. Only tuned."""
+"""How far out tracks from other pads join one over terrain, and how near a corner. Only tuned."""
 _DOGLEGS = 100
 """Random bends tried at once for a UAV that keeps failing. Only tuned."""
 
