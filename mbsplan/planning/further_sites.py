@@ -24,8 +24,11 @@ _MOST_TERMINALS = 3000
 """Beyond this, a terminal stands for its neighbours. The table of distances holds its square."""
 _SPARE_S = 10.0
 """Kept in a suggested window, since a real route starts from a pad and not from the site."""
-_MOST_TIME_S = 2.5
+_MOST_TIME_S = 3.0
 """For choosing the sites, so that the refusal comes within five seconds."""
+_ROUNDING_M = 1.0
+_MOST_ENDURANCE_S = 1e6
+"""The most that the option takes."""
 _MOST_CHOICES = 3
 _NEARER = 0.6
 """Where hills or zones defeat a site, the next must be within this share of its distance."""
@@ -40,6 +43,7 @@ class Outreach:
         self._links = LinkTest(scenario, link)
         self._radius_m = link.radius_m - scenario.position_error_m
         self._points_m = area.frame.to_local(scenario.terminals.lat, scenario.terminals.lon)
+        self._sure_m = max(reach.sure_range_m, 0) + self._radius_m - _ROUNDING_M * 2
         self.service_m = reach.range_m + self._radius_m
         """No terminal farther than this from every site can be served."""
 
@@ -60,44 +64,62 @@ class Outreach:
         farthest_m = self._reach.distance_m(self._points_m[rows]).max(initial=0) - self._radius_m
         return self._reach.level_window_s(max(float(farthest_m), 0.0)) - _SPARE_S
 
-    def refusal(self, rows: Ints) -> MbsplanError:
-        scenario = self._scenario
+    def refusal(self, rows: Ints, *, rest_are_served: bool) -> MbsplanError:
+        """Before any search, it is not known whether those near the end of the reach are served."""
+        scenario, deadline = self._scenario, Deadline.after(_MOST_TIME_S)
+        short_s = self._reach.least_window_s - self._sure_window_s(rows)
+        others = battery_fixes(short_s, scenario) if short_s > 0 else ["more --endurance"]
         text = (
             f"the battery cannot take a UAV to {counted(len(rows), 'terminal')} and back: "
             f"{listing(rows, 5, scenario.terminals.label)}. With {battery(scenario)}, a station "
-            f"can be at most {self._reach.range_m:,.0f} m from its launch site. "
+            f"can be at most {self._reach.range_m:,.0f} m from its launch site"
+            f"{', and less over hills' if scenario.terrain else ''}. Use --partial to accept the "
+            f"plan as it is, or try {' or '.join(others)}"
         )
-        short_s = self._reach.least_window_s - self.window_s(rows)
-        others = battery_fixes(short_s, scenario) if short_s > _SPARE_S else ["more --endurance"]
-        text += f"Accept the plan without them with --partial, or try {' or '.join(others)}"
-        sites, serve_all = self._further_sites(rows)
+        has_sites = bool(scenario.homes or scenario.pads)
+        needy = rows
+        if not (has_sites and rest_are_served):
+            needy = np.union1d(rows, self._in_doubt(has_sites=has_sites))
+        sites, serve_all = self._further_sites(needy, has_sites, deadline)
         if not sites:
             return MbsplanError(text)
-        whom = "them" if serve_all else "most of them"
+        whom = "everyone" if serve_all else "most"
         if scenario.pads:
             places = " ".join(map(str, sites))
-            return MbsplanError(
-                f"{text}. Further pads at these places would serve {whom}: {places}"
-            )
-        if scenario.homes:
-            text += f". {counted(len(sites), 'further launch site')} would serve {whom}"
+            return MbsplanError(f"{text}. To serve {whom}, put further pads at: {places}")
+        if has_sites:
+            text += f". To serve {whom} from {counted(len(sites), 'further launch site')}"
         else:
-            text += (
-                f". {counted(len(sites), 'launch site')} in place of the centre would serve {whom}"
-            )
+            text += f". To serve {whom} from {counted(len(sites), 'launch site')}, not the centre"
         if scenario.homes_are_from_file:  # A flag replaces a file's sites, so they are repeated.
             sites = (*scenario.homes, *sites)
         flags = " ".join(f"--home {_as_flag(site)}" for site in sites)
-        return MbsplanError(f"{text}; add: {flags}{'' if serve_all else ' --partial'}")
+        return MbsplanError(f"{text}, add: {flags}{'' if serve_all else ' --partial'}")
 
-    def _further_sites(self, rows: Ints) -> tuple[tuple[Position, ...], bool]:
+    def _sure_window_s(self, rows: Ints) -> float:
+        """As ``window_s``, with climbs and detours, which are measured for a larger battery."""
+        scenario, level_s = self._scenario, self.window_s(rows)
+        if self._reach.flights is None:
+            return level_s
+        more_s = max(self._reach.least_window_s - level_s, 0) + scenario.usable_endurance_s / 2
+        endurance_s = scenario.endurance_s + more_s / (1 - scenario.reserve_percent / 100)
+        reach = Reach(replace(scenario, endurance_s=min(endurance_s, _MOST_ENDURANCE_S)), self._area)
+        rows = rows[thinned(self._points_m[rows], _MOST_TERMINALS)[0]]
+        best_s = np.full(len(rows), -np.inf)
+        for places_m in self._places_near(rows, reach):
+            windows_s = reach.window_s(places_m) - reach.uncertainty_s(places_m)
+            better = np.flatnonzero(windows_s > best_s)
+            better = better[self._links_hold(places_m[better], rows[better])]
+            best_s[better] = windows_s[better]
+        return float((best_s[np.isfinite(best_s)] - more_s).min(initial=level_s))
+
+    def _further_sites(self, rows: Ints, has_sites: bool, deadline: Deadline) -> tuple[tuple[Position, ...], bool]:
         """The sites, and whether they serve all. Without a --home, they replace the centre."""
         scenario, area, points_m = self._scenario, self._area, self._points_m
-        kept = area.sites if scenario.homes or scenario.pads else ()
-        rows, within_m = self._in_need(rows, has_sites=bool(kept))
+        kept = area.sites if has_sites else ()
+        rows, within_m = self._demand(rows)
         choices = np.union1d(rows, thinned(points_m, _MOST_TERMINALS // 2)[0])
         choices = choices[can_launch(points_m[choices], scenario, area)]
-        deadline = Deadline.after(_MOST_TIME_S)
         tried: list[tuple[int, tuple[Position, ...]]] = []
         while len(tried) < _MOST_CHOICES and not (tried and deadline.passed):
             chosen = fewest_sites(points_m[rows], within_m, points_m[choices], deadline)
@@ -116,22 +138,24 @@ class Outreach:
         left_out, sites = min(tried, key=lambda one: (one[0], len(one[1])))
         return sites, not left_out
 
-    def _in_need(self, rows: Ints, *, has_sites: bool) -> tuple[Ints, Floats]:
-        """These terminals and those only just in reach, and how near a site each must have."""
-        points_m, reach = self._points_m, self._reach
-        sure_m = max(reach.sure_range_m, 0) + self._radius_m - 2
-        others = np.flatnonzero(self._area.on_terrain)
-        if has_sites and reach.flights is None:
-            others = others[reach.distance_m(points_m[others]) > sure_m]
-        elif has_sites:
-            others = others[thinned(points_m[others], 4 * _MOST_TERMINALS)[0]]
-            others = others[~self._is_served(others, reach)]
-        rows = np.union1d(rows, others)
+    def _in_doubt(self, *, has_sites: bool) -> Ints:
+        """The terminals that the sites which stay do not serve with time to spare."""
+        points_m, reach, rows = self._points_m, self._reach, np.flatnonzero(self._area.on_terrain)
+        if not has_sites:
+            return rows
+        if reach.flights is None:
+            return rows[reach.distance_m(points_m[rows]) > self._sure_m]
+        rows = rows[thinned(points_m[rows], 4 * _MOST_TERMINALS)[0]]
+        return rows[~self._is_served(rows, reach)]
+
+    def _demand(self, rows: Ints) -> tuple[Ints, Floats]:
+        """Some of these terminals to stand for all, and how near a site each must have."""
+        points_m = self._points_m
         samples, group = thinned(points_m[rows], _MOST_TERMINALS)
         samples, spread_m = rows[samples], np.zeros(len(samples))
         np.maximum.at(spread_m, group, np.hypot(*(points_m[rows] - points_m[samples][group]).T))
-        wanted = self._is_served(samples, reach, on_any_battery=True)
-        return samples[wanted], np.maximum(sure_m - spread_m[wanted], 1.0)
+        wanted = self._is_served(samples, self._reach, on_any_battery=True)
+        return samples[wanted], np.maximum(self._sure_m - spread_m[wanted], 1.0)
 
     def _site_at(self, row: int) -> Position:
         """Sites have heights all or none, so it gets the assumed one if the others have theirs."""
@@ -149,10 +173,13 @@ class Outreach:
             else:
                 needed_s = reach.least_window_s + reach.uncertainty_s(places_m[left])
                 left = left[reach.window_s(places_m[left]) >= needed_s]
-            if len(left):
-                stations = hover_places(self._scenario, self._area, places_m[left])
-                served[left] = self._links.holds(stations, rows[left])
+            served[left] = self._links_hold(places_m[left], rows[left])
         return served
+
+    def _links_hold(self, places_m: Floats, rows: Ints) -> Bools:
+        if not len(rows):
+            return np.zeros(0, bool)
+        return self._links.holds(hover_places(self._scenario, self._area, places_m), rows)
 
     def _places_near(self, rows: Ints, reach: Reach) -> Iterator[Floats]:
         """Stations to try for each terminal: above it, towards its nearest site, and round it."""
@@ -163,7 +190,7 @@ class Outreach:
         for turn in np.radians([0, 45, -45, 90, -90, 135, -135, 180]):
             heading = np.column_stack([np.sin(bearings + turn), np.cos(bearings + turn)])
             for share in (1, 0.75, 0.5, 0.25) if turn == 0 else (1, 0.5):
-                step_m = np.full(len(rows), share * (self._radius_m - 1))
+                step_m = np.full(len(rows), share * (self._radius_m - _ROUNDING_M))
                 if turn == 0:
                     step_m = np.minimum(step_m, np.hypot(east_m, north_m))
                 yield points_m + step_m[:, None] * heading

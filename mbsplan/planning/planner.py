@@ -93,7 +93,7 @@ def _require_reach(scenario: Scenario, area: OperatingArea, reach: Reach) -> Non
     if _must_serve_all(scenario) and area.on_terrain.all() and not scenario.has_own_stations:
         outreach = Outreach(scenario, area, reach)
         if len(rows := outreach.beyond_reach()):
-            raise outreach.refusal(rows)
+            raise outreach.refusal(rows, rest_are_served=False)
 
 
 def _for_longest_window(
@@ -140,7 +140,7 @@ def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> Non
         if "corridor" in reasons:
             raise attempt.refusal("corridor")
         if rows := _unserved(coverage, "battery"):
-            raise Outreach(scenario, area, reach).refusal(np.array(rows))
+            raise Outreach(scenario, area, reach).refusal(np.array(rows), rest_are_served=True)
     if not coverage.stations:
         if rows := _unserved(coverage, "steep"):
             _require_open_path(scenario, area, reach, rows[0])

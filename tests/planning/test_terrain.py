@@ -154,9 +154,11 @@ def clearances_m(plan, file):
         lat, lon = degrees(places[:, :2], origin).T
         col, row = inverse.a * lon + inverse.c, inverse.e * lat + inverse.f
         away = GEOD.inv(lon, lat, np.full_like(lon, origin[1]), np.full_like(lat, origin[0]))[2]
-        for order in 0, 1:
+        station = plan.hover_point_of(uav)
+        in_transit = np.hypot(*metres(lat, lon, (station.lat, station.lon)).T) > 0.1
+        for order in 0, 1:  # A station's own height counts from the interpolated ground.
             ground = map_coordinates(heights, [row - 0.5, col - 0.5], order=order, mode="nearest")
-            yield (places[:, 2] - ground)[away > 0.1]
+            yield (places[:, 2] - ground)[(away > 0.1) & (in_transit | bool(order))]
 
 
 def test_porto_alegre_keeps_its_clearance(data):
@@ -200,4 +202,4 @@ def test_the_hill_example_serves_those_whom_a_flat_placement_leaves_out():
     assert (plan_coverage(load_scenario(hills, stations=flat)).assignment < 0).sum() >= 12
     plan = make_plan(load_scenario(hills))
     assert not plan.coverage.unserved
-    assert faults(plan, MISSIONS / "hills.tif") == []
+    assert list(faults(plan, MISSIONS / "hills.tif")) == []

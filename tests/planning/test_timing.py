@@ -60,6 +60,11 @@ def test_the_longest_window_is_the_longest():
     longest = make_plan(scenario(POINTS, **options)).longest_window_s
     plan = make_plan(scenario(POINTS, service_time_s=longest, **options))
     assert 1438 < max(uav.longest_flight_s for uav in plan.uavs) <= 1440
+    # A pad nearer the station, or a lower layer, wins a few seconds more.
+    with pytest.raises(MbsplanError, match=r"uav-0\d is \d+ s short") as refusal:
+        make_plan(scenario(POINTS, service_time_s=longest + 120, **options))
+    longest = int(re.search(r"--service-time (\d+)s", str(refusal.value))[1])
+    assert make_plan(scenario(POINTS, service_time_s=longest, **options)).longest_window_s == longest
     with pytest.raises(MbsplanError, match=r"uav-0\d is 1 s short"):
         make_plan(scenario(POINTS, service_time_s=longest + 1, **options))
 

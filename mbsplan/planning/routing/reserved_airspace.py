@@ -106,8 +106,8 @@ def passing_heights(
 ) -> tuple[Floats, Floats] | Blocked:
     """Along an envelope, the heights to stay between to pass other paths.
 
-    ``others`` holds each UAV's path in 3-D, with the height above the ground that it stands for. Each
-    is passed in the order of the layers, or on the other side where the ground leaves no room.
+    ``others`` holds each UAV's path in 3-D, with the height of its layer. Each is passed in the
+    order of the layers, or on the other side where the ground leaves no room.
     """
     low_m, high_m, shape = envelope.low_m.copy(), envelope.high_m.copy(), as_shape(track_m)
     last = len(low_m)
