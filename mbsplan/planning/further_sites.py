@@ -103,7 +103,9 @@ class Outreach:
             return level_s
         more_s = max(self._reach.least_window_s - level_s, 0) + scenario.usable_endurance_s / 2
         endurance_s = scenario.endurance_s + more_s / (1 - scenario.reserve_percent / 100)
-        reach = Reach(replace(scenario, endurance_s=min(endurance_s, _MOST_ENDURANCE_S)), self._area)
+        reach = Reach(
+            replace(scenario, endurance_s=min(endurance_s, _MOST_ENDURANCE_S)), self._area
+        )
         rows = rows[thinned(self._points_m[rows], _MOST_TERMINALS)[0]]
         best_s = np.full(len(rows), -np.inf)
         for places_m in self._places_near(rows, reach):
@@ -113,7 +115,9 @@ class Outreach:
             best_s[better] = windows_s[better]
         return float((best_s[np.isfinite(best_s)] - more_s).min(initial=level_s))
 
-    def _further_sites(self, rows: Ints, has_sites: bool, deadline: Deadline) -> tuple[tuple[Position, ...], bool]:
+    def _further_sites(
+        self, rows: Ints, has_sites: bool, deadline: Deadline
+    ) -> tuple[tuple[Position, ...], bool]:
         """The sites, and whether they serve all. Without a --home, they replace the centre."""
         scenario, area, points_m = self._scenario, self._area, self._points_m
         kept = area.sites if has_sites else ()

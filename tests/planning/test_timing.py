@@ -64,7 +64,9 @@ def test_the_longest_window_is_the_longest():
     with pytest.raises(MbsplanError, match=r"uav-0\d is \d+ s short") as refusal:
         make_plan(scenario(POINTS, service_time_s=longest + 120, **options))
     longest = int(re.search(r"--service-time (\d+)s", str(refusal.value))[1])
-    assert make_plan(scenario(POINTS, service_time_s=longest, **options)).longest_window_s == longest
+    assert (
+        make_plan(scenario(POINTS, service_time_s=longest, **options)).longest_window_s == longest
+    )
     with pytest.raises(MbsplanError, match=r"uav-0\d is 1 s short"):
         make_plan(scenario(POINTS, service_time_s=longest + 1, **options))
 

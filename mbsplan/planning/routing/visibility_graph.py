@@ -56,20 +56,38 @@ class VisibilityGraph:
         for goal in goals:
             to_go = np.minimum(to_go, np.hypot(*(places - goals_m[goal]).T) + costs_m[goal])
         to_go[: len(goals)] = costs_m[goals]
+        # A path under a bound uses only corners that allow one, so a near bound spares most walls.
+        least_m = np.hypot(*(places - start_m).T) + to_go
+        bound_m = 1.1 * least_m[len(goals)] + CORNER_COST_M
+        while True:
+            bound_m = most_m if bound_m > least_m.max() else min(bound_m, most_m)
+            kept = (least_m < bound_m) | (np.arange(len(places)) <= len(goals))
+            corners = places[kept], before[kept], after[kept]
+            if found := self._search(corners, to_go[kept], len(goals), bound_m):
+                return int(goals[found[0]]), self._fewer_corners(found[1])
+            if bound_m == most_m:
+                return None
+            bound_m *= 1.5
+
+    def _search(
+        self, corners: tuple[Floats, Floats, Floats], to_go: Floats, start: int, most_m: float
+    ) -> tuple[int, Floats] | None:
+        """A* from the node ``start`` to any of the nodes before it, which are the goals."""
+        places, before, after = corners
         flown, parents = np.full(len(places), np.inf), np.full(len(places), -1)
-        flown[len(goals)], waiting = 0.0, np.ones(len(places), bool)
+        flown[start], waiting = 0.0, np.ones(len(places), bool)
         while True:
             totals = np.where(waiting, flown + to_go, np.inf)
             node = int(totals.argmin())
             if not totals[node] < most_m:
                 return None
-            if node < len(goals):
+            if node < start:
                 break
             waiting[node] = False
             steps = places - places[node]
             offers = flown[node] + np.hypot(*steps.T)
             useful = waiting & (offers < flown) & (offers + to_go < most_m)
-            if node > len(goals):
+            if node > start:
                 useful &= _grazes(steps, before[node], after[node]) & _grazes(steps, before, after)
             ends = np.flatnonzero(useful)
             ends = ends[self.allows(np.stack([places[ends] - steps[ends], places[ends]], axis=1))]
@@ -77,7 +95,7 @@ class VisibilityGraph:
         chain = [node]
         while parents[chain[-1]] >= 0:
             chain.append(parents[chain[-1]])
-        return int(goals[node]), self._fewer_corners(places[chain])
+        return node, places[chain]
 
     def _fewer_corners(self, track_m: Floats) -> Floats:
         """Merge two corners into one, where their outer legs meet, while that saves time."""
