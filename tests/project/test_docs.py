@@ -1,3 +1,4 @@
+import ast
 import re
 import runpy
 import shlex
@@ -127,3 +128,16 @@ def test_the_example_scenario_reads(tmp_path):
 def test_every_public_name_is_in_the_manual():
     page = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in mbsplan.__all__ if f"`{name}" not in page] == []
+
+
+def test_the_page_of_refusals_quotes_real_messages():
+    texts = "\n".join(
+        node.value
+        for file in (ROOT / "mbsplan").rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    cells = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/refusals.md").read_text("utf-8"), re.M)
+    quotes = [quote for cell in cells for quote in re.findall("`(.*?)`", cell)]
+    assert len(quotes) > 100
+    assert [q for q in quotes if not all(part.strip() in texts for part in q.split("…"))] == []
