@@ -25,6 +25,8 @@ MAX_UAVS = 250
 _MOST_SEARCHES = 8
 _MOST_CROWDED_SEARCHES = 3
 """Where the corridors themselves leave no room, other stations seldom help, and routing is slow."""
+_MOST_GRID_SEARCHES = 300
+"""For tracks over terrain, in all attempts together: about a minute."""
 _UNROUTED_RADIUS_M, _SLOW_RADIUS_M = 40.0, 150.0
 """How far round a station its failure counts. Both double with each search, so that retries end."""
 
@@ -112,10 +114,10 @@ def _require_ids(placed: Coverage, scenario: Scenario) -> None:
 
 def _is_worth_retrying(attempts: list[Attempt]) -> bool:
     crowded = [a for a in attempts if any(f.reason == "corridor" for f in a.failures.values())]
-    is_flat = attempts[0].scenario.terrain is None
-    return len(attempts) < _MOST_SEARCHES and not (
-        is_flat and len(crowded) >= _MOST_CROWDED_SEARCHES
-    )
+    if attempts[0].scenario.terrain is None and len(crowded) >= _MOST_CROWDED_SEARCHES:
+        return False
+    grid_searches = sum(attempt.flights.grid_searches for attempt in attempts)
+    return len(attempts) < _MOST_SEARCHES and grid_searches < _MOST_GRID_SEARCHES
 
 
 def _narrowed(reach: Reach, attempt: Attempt, area: OperatingArea, growth: float) -> Reach:

@@ -17,6 +17,7 @@ from flight_cases import (
 )
 from plan_audit import faults
 from scipy.ndimage import map_coordinates
+from terrain_check import Raster
 
 from mbsplan import (
     InputError,
@@ -202,4 +203,4 @@ def test_the_hill_example_serves_those_whom_a_flat_placement_leaves_out():
     assert (plan_coverage(load_scenario(hills, stations=flat)).assignment < 0).sum() >= 12
     plan = make_plan(load_scenario(hills))
     assert not plan.coverage.unserved
-    assert list(faults(plan, MISSIONS / "hills.tif")) == []
+    assert list(faults(plan, Raster.read(MISSIONS / "hills.tif"))) == []

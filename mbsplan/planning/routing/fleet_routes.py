@@ -28,6 +28,8 @@ class Routing:
     routes: dict[int, Route]
     unrouted: dict[int, NoRoute]
     """Why the others have none, the hardest case first."""
+    grid_searches: int
+    """The work that routing over terrain took."""
 
 
 def route_fleet(
@@ -62,4 +64,5 @@ def route_fleet(
         for uav in sorted(missing, key=lambda uav: -router.failures[uav])
     }
     routes = {approaches.ids[uav]: route for uav, route in sorted(router.routes.items())}
-    return Routing(approaches.pads, routes, unrouted)
+    searches = approaches.over_terrain.searches if approaches.over_terrain else 0
+    return Routing(approaches.pads, routes, unrouted, searches)

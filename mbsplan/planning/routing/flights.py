@@ -43,6 +43,7 @@ class Flights:
 
     found: dict[int, Flight]
     unrouted: dict[int, NoRoute]
+    grid_searches: int = 0
 
     def times_at(self, station: Station) -> list[Times]:
         return [self.found[point.uav_id].times for point in station.hover_points]
@@ -67,7 +68,7 @@ def find_flights(
             continue
         times = flight_times(trace(mission), scenario)
         found[uav_id] = Flight(int(routing.pads.sites[route.pad]), pad, route, mission, times)
-    return Flights(found, unrouted)
+    return Flights(found, unrouted, routing.grid_searches)
 
 
 def assemble(scenario: Scenario, area: OperatingArea, coverage: Coverage, flights: Flights) -> Plan:

@@ -6,15 +6,14 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
-from mbsplan.arrays import Bools, Floats
+from mbsplan.arrays import Floats, Ints
 from mbsplan.planning.routing.visibility_graph import CORNER_COST_M, VisibilityGraph
 from mbsplan.planning.site.flight_grid import FlightGrid, ShortestFlights
 
 _ROOMY_BAND_M = 40.0
 """Three layers fit in this. Ground with less room costs up to twice as much to fly over."""
-_CROSSING_COST, _SQUEEZE_COST = 3.0, 60.0
+_CROSSING_COST, _SQUEEZE_COST = 5.0, 60.0
 """For flying near another track, where there is room to pass over it and where there is none."""
 _LOOK_AHEAD, _MOST_MISSES = 24, 4
 """Ends tried for each straight leg, and how many in a row may fail before farther ones are not."""
@@ -40,7 +39,7 @@ class TerrainTracks:
             factors = factors + self._near(others_m) * np.where(
                 squeezed, _SQUEEZE_COST, _CROSSING_COST
             )
-            factors = factors + self._near(shunned_m) * _SQUEEZE_COST
+            factors = factors + (self._near(shunned_m) > 0) * _SQUEEZE_COST
             taken_m = np.array([track_m[0] for track_m in others_m])
             apart_m = np.linalg.norm(pads_m[:, None] - taken_m, axis=2).min(axis=1)
             pads_m = pads_m[apart_m >= self._clearance_m]
@@ -59,16 +58,19 @@ class TerrainTracks:
         track_m = self._straightened(np.vstack([pad_m, flights.track_m(end), station_m]), factors)
         return track_m if self._zones.allows(track_m[None])[0] else None
 
-    def _near(self, tracks_m: list[Floats]) -> Bools:
-        marked = np.zeros(self._grid.is_open.shape, bool)
+    def _near(self, tracks_m: list[Floats]) -> Ints:
+        """For each node, how many of these tracks pass too near it."""
+        counts = np.zeros(self._grid.is_open.shape, np.int64)
+        cells = round(self._clearance_m / self._grid.cell_m)
+        steps_m = self._grid.cell_m * np.mgrid[-cells : cells + 1, -cells : cells + 1].T
         for track_m in tracks_m:
             legs_m = (leg for leg in pairwise(track_m) if math.dist(*leg) > self._grid.cell_m / 4)
-            samples_m = [track_m, *(self._samples_m(*leg) for leg in legs_m)]
-            nodes = self._grid.nodes_at(np.vstack(samples_m))
-            marked.ravel()[nodes[nodes >= 0]] = True
-        cells = round(self._clearance_m / self._grid.cell_m + 0.5)
-        cells *= self._grid.cell_m < 3 * self._clearance_m  # Else the next node is far enough.
-        return np.asarray(ndimage.maximum_filter(marked, 2 * cells + 1))
+            samples_m = np.vstack([track_m, *(self._samples_m(*leg) for leg in legs_m)])
+            nodes = self._grid.nodes_at(
+                (samples_m[:, None] + steps_m.reshape(-1, 2)).reshape(-1, 2)
+            )
+            counts.ravel()[nodes[nodes >= 0]] += 1  # Once for a node, however often it is listed.
+        return counts
 
     def _samples_m(self, start_m: Floats, end_m: Floats) -> Floats:
         count = int(4 * np.hypot(*(end_m - start_m)) / self._grid.cell_m) + 2
