@@ -103,7 +103,7 @@ def _cells(content: str) -> list[str]:
         return by_comma
     if len(spaced) != len(COLUMNS):
         count = len(spaced) if len(spaced) > 1 else len(by_comma)
-        raise InputError(f"a row has {len(COLUMNS)} fields, but this one has {count}; mend it")
+        raise InputError(f"a row has {len(COLUMNS)} fields, but this one has {count}; correct it")
     return spaced
 
 

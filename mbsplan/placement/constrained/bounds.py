@@ -146,8 +146,8 @@ class BoundSolver:
         if not (program and self._affords(program.whole_size, _WHOLE_SIZE)):
             if context.method == "exact" and not deadline.limited:
                 raise InputError(
-                    "--method exact cannot prove this: under these limits the terminals are too "
-                    "many, too dense or too unequal in weight; use --method best"
+                    "--method exact cannot prove this: with these constraints the terminals are "
+                    "too many, too dense or too unequal in weight; use --method best"
                 )
             return None
         cost = known if self._values is None else -known / self._unit

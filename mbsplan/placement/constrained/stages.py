@@ -143,7 +143,7 @@ def _run(context: SearchContext, incumbent: Incumbent, previous_m: Floats | None
 
 def _afresh(context: SearchContext, incumbent: Incumbent, deadline: Deadline) -> Placement:
     problem, fleet = context.problem, context.problem.max_uavs
-    context.progress("placing under the limits")
+    context.progress("placing under the constraints")
     incumbent.cells = incumbent.cells or first_cells(context, incumbent)
     if count_bound(context, incumbent) <= (fleet or math.inf):
         improve_cells(
