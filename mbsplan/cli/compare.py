@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from mbsplan.cli import console, planning
 from mbsplan.cli.arguments import add_command, given_options
 from mbsplan.errors import InputError, counted
-from mbsplan.planning.scenario import METHODS, OPTIONS
+from mbsplan.placement.methods import METHODS
+from mbsplan.planning.scenario import OPTIONS
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands

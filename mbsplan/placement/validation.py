@@ -11,8 +11,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats, frozen
 from mbsplan.errors import InputError, listing
-
-METHODS = ("best", "exact", "spiral", "coresets", "strip", "kmeans", "random")
+from mbsplan.placement.methods import METHODS
 
 LARGEST = 1e50
 """Lengths lie between this and its inverse, so that their cubes neither overflow nor vanish."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mbsplan.errors import InputError
 from mbsplan.geo.position import Position, SetAside, Zone, ZoneExtract
+from mbsplan.placement.methods import METHODS
 from mbsplan.planning.options import (
     Choice,
     Count,
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from mbsplan.geo.terrain import Terrain
     from mbsplan.inputs.terminals import Terminals
 
-METHODS = ("best", "exact", "spiral", "coresets", "strip", "kmeans", "random")
 PRESETS = ("wifi", "lte", "lora")
 ENVIRONMENTS = ("free-space", "suburban", "urban", "dense-urban", "high-rise")
 TERRAIN_LOSSES = ("sight", "diffraction")

@@ -12,8 +12,8 @@ from placement_cases import (
 from mbsplan import InputError, place
 from mbsplan.placement.disk.disk_cover import cover
 from mbsplan.placement.geometry.enclosing_circle import enclosing_circle
+from mbsplan.placement.methods import METHODS
 from mbsplan.placement.problem import Problem
-from mbsplan.placement.validation import METHODS
 
 PROVING = ("best", "exact", "coresets")
 

@@ -6,9 +6,9 @@ import shapely
 from limits_check import mixed_problem, served, uniform, violations
 
 from mbsplan.errors import InputError
+from mbsplan.placement.methods import METHODS
 from mbsplan.placement.problem import Backhaul, Placement, Problem
 from mbsplan.placement.solve import place, solve
-from mbsplan.placement.validation import METHODS
 
 
 def all_limits(**changes):
