@@ -16,7 +16,7 @@ from mbsplan.planning.routing.flights import Flights, find_flights
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach
-from mbsplan.planning.stations.drop_stations import without_stations
+from mbsplan.planning.stations.drop_stations import unserved_for, with_reason, without_stations
 from mbsplan.planning.stations.station_search import StationSearch
 from mbsplan.progress import Progress
 
@@ -61,11 +61,10 @@ class Attempt:
     def weight(self) -> float:
         return float(self.scenario.terminals.weights[self.coverage.assignment >= 0].sum())
 
-    def refusal(self, *reasons: str) -> MbsplanError:
-        """For the failures that have one of these reasons, or for all."""
-        failures = {k: f for k, f in self.failures.items() if not reasons or f.reason in reasons}
-        unrouted = [failure for failure in failures.values() if failure.reason != "battery"]
-        stations = [self.placed.stations[index] for index in failures]
+    def refusal(self) -> MbsplanError:
+        """Names a station with no route, or else all that the battery does not last for."""
+        unrouted = [failure for failure in self.failures.values() if failure.reason != "battery"]
+        stations = [self.placed.stations[index] for index in self.failures]
         return unrouted[0].refusal if unrouted else self._too_slow(stations)
 
     def _too_slow(self, stations: list[Station]) -> MbsplanError:
@@ -100,7 +99,13 @@ def find_flyable(
         except KeyboardInterrupt:
             break
     best = max(attempts, key=lambda one: (one.weight, not one.failures))
-    return best if best is attempts[0] else _with_first_bound(best, attempts[0].placed)
+    if best is attempts[0]:
+        return best
+    # To a later search, a place that had no corridor looks closed by the ground or a zone.
+    if crowded := {row for one in attempts for row in unserved_for(one.coverage, "corridor")}:
+        closed = {"steep", "hidden", "no-fly"}
+        best = replace(best, placed=with_reason(best.placed, "corridor", crowded, closed))
+    return _with_first_bound(best, attempts[0].placed)
 
 
 def _require_ids(placed: Coverage, scenario: Scenario) -> None:

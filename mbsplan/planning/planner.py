@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsplan.errors import InputError, MbsplanError
+from mbsplan.errors import InputError, MbsplanError, counted, listing
 from mbsplan.placement.effort import Deadline
 from mbsplan.planning.checks.area_check import check_areas
 from mbsplan.planning.checks.safety import require_safe
@@ -16,14 +16,16 @@ from mbsplan.planning.flyable_stations import Attempt, find_flyable
 from mbsplan.planning.further_sites import Outreach
 from mbsplan.planning.mission.launch_schedule import longest_window_s, no_window_at_the_site
 from mbsplan.planning.mission.timing import require_headway
-from mbsplan.planning.plan import Coverage, Plan
+from mbsplan.planning.plan import Plan
 from mbsplan.planning.plan_notes import plan_notes
+from mbsplan.planning.routing.fleet_routes import more_room
 from mbsplan.planning.routing.flights import assemble
 from mbsplan.planning.routing.height_profile import Envelopes
 from mbsplan.planning.scenario import DEFAULTS, Scenario
 from mbsplan.planning.site.default_site import can_launch, with_site_at_terminals
 from mbsplan.planning.site.operating_area import OperatingArea, build_area
 from mbsplan.planning.site.reach import Reach
+from mbsplan.planning.stations.drop_stations import unserved_for
 from mbsplan.progress import Progress, silent
 
 _FIXES = {
@@ -31,6 +33,7 @@ _FIXES = {
     "steep": "raise --ceiling, or launch from the same side of the steep ground",
     "no-fly": "widen the cells, or launch from the same side of the zones",
     "no-terrain": "give a --terrain file that covers them",
+    "corridor": "add a --home, or lower --separation",
     "hidden": "raise --altitude",
     "backhaul": "raise --backhaul-range or --altitude",
     "separation": "lower --separation, or widen the cells",
@@ -120,32 +123,31 @@ def _for_longest_window(
         attempt = find_flyable(trial, area, reach, progress)
         is_short = _must_serve_all(scenario) or not attempt.coverage.stations
         is_own_slow = scenario.has_own_stations and attempt.failures
-        if not (is_own_slow or (is_short and _unserved(attempt.coverage, "battery"))):
+        if not (is_own_slow or (is_short and unserved_for(attempt.coverage, "battery"))):
             break
     _require_service(attempt, area, reach)
     return area, attempt
 
 
-def _unserved(coverage: Coverage, reason: str) -> tuple[int, ...]:
-    return next((group.terminals for group in coverage.unserved if group.reason == reason), ())
-
-
 def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> None:
     """Refuse a plan that leaves out more than the user has accepted."""
     scenario, coverage = attempt.scenario, attempt.coverage
-    reasons = {failure.reason for failure in attempt.failures.values()}
-    if reasons and (scenario.has_own_stations or not coverage.stations):
+    if attempt.failures and (scenario.has_own_stations or not coverage.stations):
         raise attempt.refusal()
     if _must_serve_all(scenario):
-        if "corridor" in reasons:
-            raise attempt.refusal("corridor")
-        if rows := _unserved(coverage, "battery"):
+        if rows := unserved_for(coverage, "corridor"):
+            raise MbsplanError(
+                f"found no corridor {scenario.gap_m:g} m clear of the others to a station for "
+                f"{counted(len(rows), 'terminal')}: {listing(rows, 5, scenario.terminals.label)}; "
+                f"{more_room(scenario)}, or leave them out with --partial"
+            )
+        if rows := unserved_for(coverage, "battery"):
             raise Outreach(scenario, area, reach).refusal(np.array(rows), rest_are_served=True)
     if not coverage.stations:
-        if rows := _unserved(coverage, "steep"):
+        if rows := unserved_for(coverage, "steep"):
             _require_open_path(scenario, area, reach, rows[0])
         causes = "; ".join(group.explanation for group in coverage.unserved)
-        fixes = [fix for reason, fix in _FIXES.items() if _unserved(coverage, reason)]
+        fixes = [fix for reason, fix in _FIXES.items() if unserved_for(coverage, reason)]
         raise MbsplanError(f"no terminal can be served ({causes}); {'; or '.join(fixes[:2])}")
 
 

@@ -33,11 +33,12 @@ def test_the_search_runs_again_without_it(monkeypatch):
     assert plan.coverage.optimal and least_gap_m(plan) >= 13
 
 
-def test_if_no_search_helps_it_is_refused_or_with_partial_left_out(monkeypatch):
+@pytest.mark.parametrize("radius_m", [30, 200])
+def test_if_no_search_helps_it_is_refused_or_with_partial_left_out(monkeypatch, radius_m):
     closing(monkeypatch, lambda east, _north: east > 500)
     with pytest.raises(MbsplanError, match="found no corridor"):
-        make_plan(scenario([(1000, 0), (0, 900)]))
-    plan = make_plan(scenario([(1000, 0), (0, 900)], partial=True))
+        make_plan(scenario([(1000, 0), (0, 900)], radius_m=radius_m))
+    plan = make_plan(scenario([(1000, 0), (0, 900)], radius_m=radius_m, partial=True))
     assert [(group.reason, group.terminals) for group in plan.coverage.unserved] == [
         ("corridor", (0,))
     ]

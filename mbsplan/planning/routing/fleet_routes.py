@@ -49,7 +49,6 @@ def route_fleet(
         freed = bound & troubled or bound
         kept = tuple(earlier for earlier in scenario.previous if earlier.id not in freed)
         scenario = replace(scenario, previous=kept)
-    fixes = "space the pads wider or add some" if scenario.pads else "add a --home"
     unrouted = {
         approaches.ids[uav]: approaches.blocked.get(uav)
         or NoRoute(
@@ -58,7 +57,7 @@ def route_fleet(
                 f"found no corridor {scenario.gap_m:g} m clear of the others to "
                 f"{uav_name(ids[uav])}'s station at "
                 f"{area.position(approaches.stations_m[uav, :2])}; "
-                f"{fixes}, lower --separation or --floor, or raise --ceiling"
+                f"{more_room(scenario)}"
             ),
         )
         for uav in sorted(missing, key=lambda uav: -router.failures[uav])
@@ -66,3 +65,9 @@ def route_fleet(
     routes = {approaches.ids[uav]: route for uav, route in sorted(router.routes.items())}
     searches = approaches.over_terrain.searches if approaches.over_terrain else 0
     return Routing(approaches.pads, routes, unrouted, searches)
+
+
+def more_room(scenario: Scenario) -> str:
+    """What to do where the corridors leave none."""
+    pads = "space the pads wider or add some" if scenario.pads else "add a --home"
+    return f"{pads}, lower --separation or --floor, or raise --ceiling"
