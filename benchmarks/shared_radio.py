@@ -148,7 +148,9 @@ def run(case, folder):
             recall = start(stack, folder.parent / "recall.log", "recall", *link)
             radio.until(lambda: recall.poll() is not None)
             last = max(radio.turned_at.values(), default=math.inf)
+            spread_s = last - min(radio.turned_at.values(), default=0)
             result = f"{len(radio.turned_at)} turned within {last - asked:.2f} s"
+            result += f", {spread_s:.2f} s from the first to the last"
             return [*row, f"{result}, exit {recall.returncode}", f"{bare_start_s():.2f} s"]
         load = radio.down.byte_count / BYTES_PER_S / (time.monotonic() - first)
         print(log.read_text(), file=sys.stderr)

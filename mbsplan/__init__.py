@@ -11,7 +11,8 @@ from mbsplan.errors import InputError, MbsplanError
 if TYPE_CHECKING:
     from mbsplan.files.folder import load_plan, save_plan
     from mbsplan.files.scenario_file import load_scenario
-    from mbsplan.fleet.operations.api import fly, recall, upload
+    from mbsplan.fleet.operations.api import fly, upload
+    from mbsplan.fleet.operations.recall_routes import recall
     from mbsplan.fleet.operations.restore import restore
     from mbsplan.inputs.terminal_reader import read_terminals
     from mbsplan.placement.disk.pcenter import smallest_radius

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Self
 
 from mbsplan.cli import console
 from mbsplan.cli.fleet_output import Output
 from mbsplan.cli.keyboard import Keyboard
-from mbsplan.errors import counted
+from mbsplan.errors import counted, listing
 from mbsplan.fleet.operations.flying.pad_clearance import Operator
 from mbsplan.fleet.results import Preflight, log
 from mbsplan.planning.plan import uav_name
@@ -43,13 +44,14 @@ class TerminalOperator(Operator):
     def is_asked(self) -> bool:
         return True
 
-    def confirm_start(self, tables: tuple[Preflight, ...], launches: int) -> bool:
+    def confirm_start(self, tables: tuple[Preflight, ...], firsts: Sequence[str]) -> bool:
         self._output.preflight(tables)
         if self._says_yes:
             return True
+        which = f" ({listing(firsts, 255)})" * (len(firsts) < len(tables))
         console.note(
             "Is everybody clear of the pads? "
-            f"Type yes to arm and launch {counted(launches, 'UAV')}:"
+            f"Type yes to arm and launch {counted(len(firsts), 'UAV')}{which}:"
         )
         answer = sys.stdin.readline() if sys.stdin else ""
         if not answer:

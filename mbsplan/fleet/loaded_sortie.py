@@ -11,8 +11,8 @@ from mbsplan.arrays import Floats
 from mbsplan.errors import InputError, listing
 from mbsplan.files.folder import PlanSource
 from mbsplan.files.mission_files import MissionFile, open_missions
+from mbsplan.fleet.link_options import system_id
 from mbsplan.fleet.results import log
-from mbsplan.fleet.session import system_id
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.position import LatLon
 from mbsplan.planning.checks.safety import require_safe

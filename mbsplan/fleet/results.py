@@ -6,10 +6,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from mbsplan.errors import MbsplanError
-from mbsplan.planning.plan import Check, uav_name
+
+if TYPE_CHECKING:
+    from mbsplan.planning.plan import Check
 
 log = logging.getLogger("mbsplan.fleet")
 """Events as they happen: the expected ones at INFO, all others at WARNING."""
@@ -29,6 +31,8 @@ class Outcome:
 
     def __str__(self) -> str:
         if self.uav_id is not None:
+            from mbsplan.planning.plan import uav_name
+
             return f"{uav_name(self.uav_id)}: {self.detail}"
         who = self.connection if self.system_id is None else f"system {self.system_id}"
         return f"{who}: {self.detail}"

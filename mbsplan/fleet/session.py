@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Self, TypeVar
 
-from mbsplan.errors import InputError, MbsplanError, counted, listing
+from mbsplan.errors import MbsplanError, counted, listing
 from mbsplan.fleet.defaults import GCS_ID
+from mbsplan.fleet.link_options import each_once, system_id
 from mbsplan.fleet.mavlink.connect import open_port
 from mbsplan.fleet.mavlink.event_loop import EventLoop, Link
 from mbsplan.fleet.mavlink.signing import as_key
@@ -21,12 +22,10 @@ from mbsplan.fleet.mavlink.tasks import (
 )
 from mbsplan.fleet.mavlink.vehicle_state import STREAMS_HZ, Vehicle
 from mbsplan.fleet.results import causes
-from mbsplan.planning.options import Count, Quantity
 from mbsplan.progress import Progress, silent
 
 T = TypeVar("T")
 
-TIMEOUT = Quantity("s", 0.1, 86_400)
 _BUSY_PER_LINK = 6
 """More transfers at once would swamp a shared radio."""
 _POSITION_WITHIN_S = 10.0
@@ -183,21 +182,6 @@ class FleetSession:
                 raise MbsplanError(
                     f"a vehicle has mbsplan's system id, {vehicle.system}; use --gcs-id"
                 )
-
-
-def system_id(value: object, name: str) -> int:
-    if (number := Count(1).read(value, name)) > 255:
-        raise InputError(f"{name} is {number}; MAVLink's system ids go from 1 to 255")
-    return number
-
-
-def each_once(connections: object) -> list[object]:
-    """One connection or several, as a list without repeats."""
-    is_many = isinstance(connections, Iterable) and not isinstance(connections, str | bytes)
-    given = list(connections) if is_many else [connections]  # type: ignore[call-overload]
-    if not given:
-        raise InputError("no connection is given; name each vehicle's link with --connect")
-    return [connection for n, connection in enumerate(given) if connection not in given[:n]]
 
 
 def no_heartbeat_reason(link: Link) -> str:

@@ -23,7 +23,10 @@ def ask(world, link, task):
         while not pump.vehicles:
             pump.step()
         (vehicle,) = pump.vehicles
-        return pump.run({vehicle: task(vehicle)})[vehicle].result()
+        running = pump.start(vehicle, task(vehicle))
+        while not running.done:
+            pump.step()
+        return running.result()
 
 
 def once(kind, seq):

@@ -221,3 +221,12 @@ def test_only_an_answer_to_an_open_question_clears_a_pad(monkeypatch):
         assert three.result(0)
         assert press("R")
     os.close(keys)
+
+
+def test_a_recall_through_fly_waits_for_no_large_import():
+    script = (
+        "import sys; from mbsplan.cli.main import main; code = main(['recall']); "
+        "print(code, [name for name in ('numpy', 'pymavlink') if name in sys.modules])"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == "2 []\n"

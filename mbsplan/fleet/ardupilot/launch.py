@@ -30,14 +30,6 @@ class LaunchHeld(VehicleError):
     """The launch was called off before the mission was started."""
 
 
-def wait_ready(vehicle: Vehicle, within_s: float = 120.0) -> Task[None]:
-    """Wait, by the vehicle's clock, for a position and for its own pre-arm checks to pass."""
-    if (yield from wait_until(vehicle, lambda: vehicle.has_fix and vehicle.prearm_ok, within_s)):
-        return
-    why = yield from prearm_complaints(vehicle)
-    raise VehicleError(f"not ready to arm after {within_s:g} s: {why}")
-
-
 def prearm_complaints(vehicle: Vehicle) -> Task[str]:
     """Have the vehicle say why it would not arm."""
     since_s = vehicle.clock_s
@@ -55,9 +47,17 @@ def launch(vehicle: Vehicle) -> Task[float]:
 
 
 def retry_until(
-    vehicle: Vehicle, order: Message, is_done: Callable[[Message | None], bool], within_s: float
+    vehicle: Vehicle,
+    order: Message,
+    is_done: Callable[[Message | None], bool],
+    within_s: float,
+    *,
+    every_s: float = math.inf,
 ) -> Task[bool]:
-    """Repeat a command until it ``is_done``, for at most ``within_s`` of the vehicle's time."""
+    """Repeat a command until it ``is_done``, for at most ``within_s`` of the vehicle's time.
+
+    An urgent one goes again after ``every_s``, even if the link takes longer to bring an answer.
+    """
     first_s, first_beat, due_s = vehicle.clock_s or math.inf, vehicle.beats, vehicle.now_s
     answers, message = 0, None
     while not is_done(message):
@@ -71,7 +71,7 @@ def retry_until(
             return False
         if vehicle.now_s >= due_s:
             vehicle.send(order)
-            due_s = vehicle.now_s + vehicle.retry_s
+            due_s = vehicle.now_s + min(vehicle.retry_s, every_s)
         message = yield min(due_s, vehicle.now_s + TICK_S)
     return True
 

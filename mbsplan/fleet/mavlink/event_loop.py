@@ -152,17 +152,6 @@ class EventLoop:
         self._running.setdefault(vehicle, []).append(active)
         return active
 
-    def run(
-        self, tasks: Mapping[Vehicle, Task[T]], each_step: Callable[[int], None] | None = None
-    ) -> dict[Vehicle, RunningTask[T]]:
-        """Run tasks side by side to their ends. ``each_step`` is told how many are done."""
-        running = {vehicle: self.start(vehicle, task) for vehicle, task in tasks.items()}
-        while (done := sum(active.done for active in running.values())) < len(running):
-            if each_step:
-                each_step(done)
-            self.step()
-        return running
-
     def link_of(self, vehicle: Vehicle) -> Link:
         return next(link for link in self.links if link.vehicles.get(vehicle.system) is vehicle)
 

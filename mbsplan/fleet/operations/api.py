@@ -10,6 +10,7 @@ from typing import Any
 from mbsplan.files.folder import PlanSource, plan_folder
 from mbsplan.files.report_file import folder_scene
 from mbsplan.fleet.defaults import GCS_ID, PAD_TOLERANCE_M, TIMEOUT_S
+from mbsplan.fleet.link_options import TIMEOUT
 from mbsplan.fleet.loaded_sortie import load_sorties
 from mbsplan.fleet.mavlink.forwarding import Forward
 from mbsplan.fleet.operations.fly_run import FlightOrder, FlyRun, unfinished_rota
@@ -31,7 +32,7 @@ from mbsplan.fleet.results import (
     causes,
     log,
 )
-from mbsplan.fleet.session import TIMEOUT, FleetSession
+from mbsplan.fleet.session import FleetSession
 from mbsplan.planning.options import Count, Quantity
 from mbsplan.planning.plan import Plan
 from mbsplan.progress import Progress, silent

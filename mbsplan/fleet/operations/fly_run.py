@@ -89,14 +89,14 @@ class FlyRun:
         pairs = find_fleet(self._session, self._order.sorties, self._order.timeout_s)
         schedule = SingleSorties(pairs, self.watch)
         self.duties = schedule.duties
-        self._check_and_confirm(pairs, len(pairs))
+        self._check_and_confirm(pairs, schedule.duties)
         self._follow(schedule, schedule.begin)
 
     def begin_rota(self, journal: Journal) -> None:
         pairs = find_fleet(self._session, self._order.sorties, self._order.timeout_s)
         rota = self._rota(journal, {s.uav.id: vehicle.system for vehicle, s in pairs.items()})
         rota.bind_heard()
-        tables = self._check_and_confirm(pairs, len(rota.stations))
+        tables = self._check_and_confirm(pairs, rota.firsts)
         plan_sha256 = str(digest(self._order.folder / PLAN))
         self._follow_rota(rota, journal, lambda: rota.begin(tables, plan_sha256))
 
@@ -143,7 +143,7 @@ class FlyRun:
                 f"({why or 'only others were'}); to begin a new rota instead, give --restart"
             )
 
-    def _check_and_confirm(self, pairs: Pairs, launches: int) -> tuple[Preflight, ...]:
+    def _check_and_confirm(self, pairs: Pairs, firsts: Sequence[Duty]) -> tuple[Preflight, ...]:
         session, order = self._session, self._order
         tables = require_passed(check_fleet(session, pairs, order.pad_tolerance_m, order.load))
         if not order.operator.is_asked:
@@ -151,7 +151,7 @@ class FlyRun:
                 log.warning("%s", line)
         elif not self.watch.hold_reason:
             with in_background(session.step):
-                is_confirmed = order.operator.confirm_start(tables, launches)
+                is_confirmed = order.operator.confirm_start(tables, [duty.name for duty in firsts])
             if not is_confirmed:
                 raise FleetError("the launch was not confirmed; nothing was armed")
             if order.operator.takes_time:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,14 +13,13 @@ from mbsplan.fleet.results import causes, log
 from mbsplan.geo.frame import LocalFrame, distance_m
 from mbsplan.geo.position import LatLon
 from mbsplan.planning.plan import Aircraft, Plan
-
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+from mbsplan.report.formatting import compass
 
 
 def offset_words(uav: Aircraft, position: LatLon) -> str:
     """``4.2 m NE of``, so that the crew knows which way to carry it."""
     east, north = LocalFrame(uav.pad.lat, uav.pad.lon).to_local(*position)[0]
-    point = _COMPASS[round(math.degrees(math.atan2(east, north)) / 45) % 8]
+    point = compass(east, north)
     return f"{float(distance_m(uav.pad.lat, uav.pad.lon, *position)):,.1f} m {point} of"
 
 
@@ -64,11 +62,9 @@ def match(
     others = [_whereabouts(sorties[0].plan, v) for v in vehicles if v not in pairs]
     if missing := [_wanted(sortie) for sortie, claimants in found if not claimants]:
         heard = f" ({causes(others, 4)})" if others else ""
-        mend = "; stand each on its pad, name it with --assign, or leave it out with --only"
+        fix = "; stand each on its pad, name it with --assign, or leave it out with --only"
         is_explained = sum(bool(vehicle.fault) for vehicle in vehicles) >= len(missing)
-        raise MbsplanError(
-            f"no vehicle for {listing(missing)}{heard}{'' if is_explained else mend}"
-        )
+        raise MbsplanError(f"no vehicle for {listing(missing)}{heard}{'' if is_explained else fix}")
     for other in others:
         log.warning("%s; it is left alone", other)
     return pairs

@@ -26,6 +26,8 @@ from mbsplan.planning.mission.items import Command
 
 _RECALLABLE = (Mode.AUTO, Mode.AUTO_RTL, Mode.GUIDED, Mode.BRAKE)
 _SWITCHED_OFF = "silent; it was disarmed when last heard"
+_REPEAT_S = 0.3
+"""Twelve vehicles' orders then take a third of a radio of 57,600 baud."""
 _LISTEN_BEATS = 5
 """How long to listen, after each new vehicle, for more on the same link."""
 _LEAST_LISTEN_S = 1.0
@@ -146,7 +148,7 @@ def recall_vehicle(vehicle: Vehicle) -> Task[str]:
             answers.append((message.result, vehicle.beats))
         return bool(answers) or not vehicle.armed or not _needs_order(vehicle)
 
-    if not (yield from retry_until(vehicle, order, is_done, 20)):
+    if not (yield from retry_until(vehicle, order, is_done, 20, every_s=_REPEAT_S)):
         raise VehicleError(f"no answer to the recall; {no_reply_reason(vehicle)}")
     if answers and answers[0][0] != mav.MAV_RESULT_ACCEPTED:
         why = vehicle.complaints(since_s) or "its mission may have no DO_RETURN_PATH_START"

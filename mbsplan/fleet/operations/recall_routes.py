@@ -1,22 +1,27 @@
-"""``recall``: through the mbsplan that holds a link, or else on the link itself."""
+"""``recall``: through the mbsplan that holds a link, or else on the link itself.
+
+Neither numpy nor pymavlink is imported until the order to a holder is on its way.
+"""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mbsplan.errors import InputError, MbsplanError, counted
 from mbsplan.fleet.defaults import GCS_ID, TIMEOUT_S
+from mbsplan.fleet.link_options import TIMEOUT, each_once, system_id
 from mbsplan.fleet.mavlink.connect import link_identity
 from mbsplan.fleet.mavlink.signing import as_key
-from mbsplan.fleet.mavlink.vehicle_state import Mode
-from mbsplan.fleet.operations.recall import Recall
 from mbsplan.fleet.recall_mailbox import Holder, holders
 from mbsplan.fleet.results import Outcome, all_ok, log
-from mbsplan.fleet.session import TIMEOUT, FleetSession, each_once, system_id
 from mbsplan.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from mbsplan.fleet.operations.recall import Recall
+    from mbsplan.fleet.session import FleetSession
 
 _TAKEN_WITHIN_S = 3.0
 """A holder looks twenty times a second. After this long, the link itself is tried."""
@@ -105,6 +110,9 @@ class _Routes:
     def _open(self, connections: list[object]) -> None:
         if not connections:
             return
+        from mbsplan.fleet.operations.recall import Recall
+        from mbsplan.fleet.session import FleetSession
+
         try:
             session = FleetSession(connections, skip_unopened=True, **self._link_options)
         except MbsplanError as error:
@@ -144,7 +152,7 @@ class _Routes:
 
     def _tell_bystanders(self, recall_: Recall) -> None:
         """A ``fly`` that has the same aircraft on another link would else launch their reliefs."""
-        turned = {vehicle.system for vehicle in recall_.tasks if vehicle.mode == Mode.AUTO_RTL}
+        turned = {vehicle.system for vehicle in recall_.tasks if vehicle.mode_name == "AUTO_RTL"}
         if self._order["systems"] is None and turned - self._told:
             self._told |= turned
             for holder in self._bystanders:

@@ -10,6 +10,7 @@ from mbsplan.fleet.ardupilot.disarmed import while_disarmed
 from mbsplan.fleet.ardupilot.parameters import is_close, read_parameters
 from mbsplan.fleet.ardupilot.settings_change import plan_change
 from mbsplan.fleet.defaults import GCS_ID, TIMEOUT_S
+from mbsplan.fleet.link_options import TIMEOUT, system_id
 from mbsplan.fleet.mavlink.mission_protocol import download_items, upload_items
 from mbsplan.fleet.mavlink.stored_items import MissionType, difference
 from mbsplan.fleet.mavlink.tasks import Task, VehicleError
@@ -21,7 +22,7 @@ from mbsplan.fleet.operations.restore_file import (
     write_old_settings,
 )
 from mbsplan.fleet.results import Outcome, all_ok, log
-from mbsplan.fleet.session import TIMEOUT, FleetSession, system_id
+from mbsplan.fleet.session import FleetSession
 from mbsplan.progress import Progress, silent
 
 _IF_ARMED = "it is armed; land and disarm it"

@@ -107,7 +107,7 @@ class FlightMonitor:
         elif not is_down:
             is_down = vehicle.stays_disarmed and not vehicle.lost
         if not is_down and (self.launch.told_to_start or vehicle.is_airborne):
-            self._state.troubles += [str(error)] * (not is_held)
+            self._state.troubles += (str(error),) * (not is_held)
             return True
         why = self._watch.hold_reason if is_held else str(error)
         caution = "" if is_down else "; it may be armed, so keep clear until it disarms"
@@ -131,7 +131,7 @@ class FlightMonitor:
             message = yield vehicle.now_s + TICK_S
         if not is_landing_seen or vehicle.reboots != self._reboots:
             yield from self._find_after_silence()
-        self._judge_landing()
+        self._check_landing()
 
     def _record_touchdown(self) -> None:
         """The last position before the heartbeat that told of it may be from some way up."""
@@ -157,7 +157,7 @@ class FlightMonitor:
         elif 0 <= self._reboots < vehicle.reboots:
             self._trouble("its autopilot rebooted")
 
-    def _judge_landing(self) -> None:
+    def _check_landing(self) -> None:
         state = self._state
         if not self._is_on_pad:
             self._trouble(f"it is down away from its pad, at {self._place()}", needs_reboot=True)
@@ -257,6 +257,6 @@ class FlightMonitor:
     def _trouble(self, what: str, *, needs_reboot: bool = False) -> None:
         self._state.needs_reboot |= needs_reboot
         if what not in self._state.troubles:
-            self._state.troubles.append(what)
+            self._state.troubles += (what,)
             self._on_trouble(f"{self._name} did not fly as planned")
             self._watch.alerts.tell(self._state.uav_id, what)

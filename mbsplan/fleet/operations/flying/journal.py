@@ -11,12 +11,16 @@ import json
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from mbsplan.arrays import Floats
 from mbsplan.errors import InputError, MbsplanError
+from mbsplan.files.json_codec import Mismatch, decode, encode
 from mbsplan.fleet.file_lock import open_locked
 from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.operations.flying.sortie_state import SortieState
@@ -27,7 +31,6 @@ from mbsplan.fleet.results import log
 
 JOURNAL = "flight-journal.jsonl"
 _FORMAT_VERSION = 1
-_SORTIE_FIELDS = ("phase", "is_away", "is_down", "troubles", "failsafe", "result", "needs_reboot")
 _LEAST_SHARE_OF_PACE = 0.25
 """A simulator's clock that has gained less than this has been restarted, not slowed."""
 
@@ -41,9 +44,18 @@ class ClockReading:
     time_s: float
     at: float
     """The time of day."""
-    pace: float = 1.0
-    vehicles_s: Mapping[str, float] = field(default_factory=dict)
+    pace: float
+    vehicles_s: Mapping[str, float]
     """The own clocks of the station's vehicles, by system id."""
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> ClockReading:
+        return cls(
+            time_s=decode(entry["time_s"], float),
+            at=decode(entry["at"], float),
+            pace=decode(entry.get("pace", 1.0), float),
+            vehicles_s={n: decode(s, float) for n, s in entry.get("vehicles_s", {}).items()},
+        )
 
     def time_at(self, at: float) -> float:
         return self.time_s + self.pace * (at - self.at)
@@ -58,6 +70,39 @@ class ClockReading:
         return self.time_s + (own_s if has_run_on else passed_s)
 
 
+@dataclass(frozen=True, eq=False)
+class _SavedSortie:
+    """A ``SortieState`` as the file has it."""
+
+    uav_id: int
+    launch_s: float
+    launch_clock_s: float
+    phase: str
+    is_away: bool
+    is_down: bool
+    troubles: tuple[str, ...]
+    failsafe: str
+    result: str
+    needs_reboot: bool
+    marks: TrackMarks
+    samples: Floats
+
+    def __post_init__(self) -> None:
+        if len(self.samples) % 4:
+            raise ValueError("a sample has four values")
+
+    @classmethod
+    def of(cls, flight: SortieState, samples: Floats) -> _SavedSortie:
+        known = {name: value for name, value in vars(flight).items() if name != "track"}
+        return cls(**known, marks=flight.track.marks, samples=samples)
+
+    def state(self, path: TimedPath) -> SortieState:
+        known, track = dict(vars(self)), SortieTrack(path)
+        track.marks = known.pop("marks")
+        track.samples.extend(known.pop("samples"))
+        return SortieState(**known, track=track)
+
+
 @dataclass
 class EarlierRota:
     """What the journal of an unfinished rota holds."""
@@ -67,24 +112,15 @@ class EarlierRota:
     """The system id of each aircraft."""
     readings: dict[int | None, ClockReading]
     """The last of each station, and under None the last of all."""
-    sorties: dict[tuple[int, float], dict[str, Any]] = field(default_factory=dict)
-    recalled_at: float | None = None
+    sorties: list[_SavedSortie]
+    recalled_at: float | None
     """The time of day."""
 
     def reading(self, station: int) -> ClockReading:
         return self.readings.get(station, self.readings[None])
 
     def flights(self, uav_id: int, path: TimedPath) -> list[SortieState]:
-        flights = []
-        for entry in (entry for key, entry in self.sorties.items() if key[0] == uav_id):
-            track = SortieTrack(path)
-            track.marks = TrackMarks(**entry["marks"])
-            track.samples.extend(entry["samples"])
-            known = {name: entry[name] for name in _SORTIE_FIELDS}
-            flights.append(
-                SortieState(uav_id, entry["launch_s"], entry["launch_clock_s"], track, **known)
-            )
-        return flights
+        return [saved.state(path) for saved in self.sorties if saved.uav_id == uav_id]
 
 
 class Journal:
@@ -121,11 +157,14 @@ class Journal:
         """A last line that was cut short is dropped."""
         self._file.seek(0)
         whole, newline, torn = self._file.read().rpartition(b"\n")
-        if torn:
+        if torn.rstrip().endswith(b"}") and torn.count(b"{") == torn.count(b"}"):
+            whole += newline + torn
+            self._file.write(b"\n")
+        elif torn:
             self._file.truncate(len(whole + newline))
         try:
-            return _replay([json.loads(line) for line in whole.splitlines()])
-        except (ValueError, LookupError, TypeError, AttributeError):
+            return _replay(json.loads(line) for line in whole.splitlines() if line.strip())
+        except (Mismatch, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(
                 f"{self.path} is damaged, so the rota cannot be taken up; once every aircraft is "
                 "on its pad, begin it anew with --restart"
@@ -146,11 +185,9 @@ class Journal:
         flight.track.keep_latest()
         samples = flight.track.samples[self._saved_samples.get(flight, 0) :]
         self._saved_samples[flight] = len(flight.track.samples)
-        names = ("uav_id", "launch_s", "launch_clock_s", *_SORTIE_FIELDS)
-        entry = {name: getattr(flight, name) for name in names}
-        entry |= {"station": station, "time_s": clock.now_s, "pace": clock.pace}
+        entry: dict[str, object] = {"station": station, "time_s": clock.now_s, "pace": clock.pace}
         entry["vehicles_s"] = {vehicle.system: vehicle.clock_s for vehicle in clock.vehicles}
-        entry |= {"marks": asdict(flight.track.marks), "samples": samples.tolist()}
+        entry["sortie"] = encode(_SavedSortie.of(flight, np.array(samples)), _SavedSortie)
         self._add("sortie", entry, must_last=is_new)
 
     def note_recall(self) -> None:
@@ -180,33 +217,37 @@ class Journal:
             self._has_failed = True
 
 
-def _replay(entries: list[dict[str, Any]]) -> EarlierRota | None:
-    if not entries or any(entry["event"] == "end" for entry in entries):
+def _replay(entries: Iterator[dict[str, Any]]) -> EarlierRota | None:
+    """Of each sortie and each clock only the last entry counts, so only that is decoded."""
+    if (start := next(entries, None)) is None:
         return None
-    start = entries[0]
     if start["format_version"] != _FORMAT_VERSION:
         raise ValueError
-    reading = ClockReading(float(start["time_s"]), float(start["at"]))
-    rota = EarlierRota(start["plan_sha256"], {}, {None: reading})
+    systems, recalled_at = start["systems"], None
+    readings: dict[int | None, dict[str, Any]] = {None: start}
+    sorties: dict[tuple[int, float], dict[str, Any]] = {}
     for entry in entries:
-        if "systems" in entry:
-            rota.systems = {int(uav_id): int(n) for uav_id, n in entry["systems"].items()}
-        elif entry["event"] == "recall" and rota.recalled_at is None:
-            rota.recalled_at = float(entry["at"])
-        elif entry["event"] == "sortie":
-            time_s, at, pace = (float(entry[name]) for name in ("time_s", "at", "pace"))
-            vehicles_s = {system: float(s) for system, s in entry["vehicles_s"].items()}
-            reading = ClockReading(time_s, at, pace, vehicles_s)
-            rota.readings[entry["station"]] = rota.readings[None] = reading
-            key = int(entry["uav_id"]), float(entry["launch_s"])
-            samples = rota.sorties[key]["samples"] if key in rota.sorties else []
-            samples.extend(map(float, entry["samples"]))
-            known = {name: entry[name] for name in ("launch_s", "launch_clock_s", *_SORTIE_FIELDS)}
-            rota.sorties[key] = known | {
-                "samples": samples,
-                "marks": asdict(TrackMarks(**entry["marks"])),
-            }
-    return rota
+        if entry["event"] == "end":
+            return None
+        if entry["event"] == "recall":
+            recalled_at = recalled_at or float(entry["at"])
+        elif entry["event"] == "taken up":
+            systems = entry["systems"]
+        else:
+            readings[entry["station"]] = readings[None] = entry
+            sortie = entry["sortie"]
+            key = sortie["uav_id"], sortie["launch_s"]
+            if key in sorties:
+                sorties[key]["samples"] += sortie["samples"]
+                sortie["samples"] = sorties[key]["samples"]
+            sorties[key] = sortie
+    return EarlierRota(
+        plan_sha256=start["plan_sha256"],
+        systems={int(uav_id): decode(system, int) for uav_id, system in systems.items()},
+        readings={station: ClockReading.of(entry) for station, entry in readings.items()},
+        sorties=[decode(sortie, _SavedSortie) for sortie in sorties.values()],
+        recalled_at=recalled_at,
+    )
 
 
 def end_by_recall(path: Path) -> bool:

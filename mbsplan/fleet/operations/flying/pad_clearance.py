@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from mbsplan.fleet.results import Preflight, log
@@ -22,8 +22,8 @@ class Operator:
     def is_asked(self) -> bool:
         return self._confirm is not None
 
-    def confirm_start(self, tables: tuple[Preflight, ...], launches: int) -> bool:
-        """May take as long as it likes. The answer holds for the first ``launches`` sorties."""
+    def confirm_start(self, tables: tuple[Preflight, ...], firsts: Sequence[str]) -> bool:
+        """May take as long as it likes. The answer holds for one sortie of each of ``firsts``."""
         return self._confirm is None or self._confirm(tables)
 
     def ask_pad_clear(self, table: Preflight) -> Future[bool]:

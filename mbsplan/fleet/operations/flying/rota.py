@@ -16,7 +16,7 @@ from mbsplan.fleet.operations.prepare_fleet import Loader
 from mbsplan.fleet.results import Preflight, log
 from mbsplan.report.formatting import launch_clock
 
-_NOTE_EVERY_S = 10.0
+_NOTE_EVERY_S = 20.0
 """A sortie goes into the journal at each change of phase, and between those this often."""
 
 
@@ -43,24 +43,24 @@ class Rota:
             for station in sorties[0].plan.stations
         )
         self.stations = [StationRota(duties, watch) for duties in turns if duties]
+        self.firsts = [station.duties[0] for station in self.stations]
+        """The operator's first answer holds for each station's first sortie."""
         self._noted_s: dict[int, float] = {}
         self._is_recall_noted = False
         watch.on_change = self._note
 
     def begin(self, tables: Sequence[Preflight], plan_sha256: str) -> None:
-        """The operator's first answer holds for each station's first sortie."""
-        firsts = [station.duties[0] for station in self.stations]
-        plan = firsts[0].sortie.plan
+        plan = self.duties[0].sortie.plan
         first_s = min(
             min(d.sortie.uav.launch_s, plan.window_start_s - d.path.times.latest_arrival_s)
-            for d in firsts
+            for d in self.firsts
         )
         first_s = max(first_s, 0.0)
         self._journal.begin(plan_sha256, self._systems, first_s)
         self._watch.begin(lambda _station: first_s)
         for table in tables:
             duty = self._duties[table.uav_id]
-            duty.accept(table, is_cleared=duty in firsts)
+            duty.accept(table, is_cleared=duty in self.firsts)
 
     def take_up(self, earlier: EarlierRota) -> None:
         """Nothing that the journal has as launched is launched again before it has landed."""
@@ -75,6 +75,8 @@ class Rota:
             watch.recalled_s = earlier.readings[None].time_at(earlier.recalled_at)
             self._is_recall_noted = True
             watch.note_recall()
+        elif watch.recalled_s is not None:  # Just now, while the clocks were not yet set.
+            watch.recalled_s = watch.now_s
         log.info("Taking up the rota in %s at %s.", self._journal.path, launch_clock(watch.now_s))
 
     def bind_heard(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from mbsplan.fleet.operations.flying.sortie_track import SortieTrack
 from mbsplan.planning.checks.flown.flight_record import FlightRecord, FlownSortie
@@ -25,7 +25,7 @@ class SortieState:
     """Whether it has left the ground, or may have."""
     is_down: bool = False
     """Whether it is known to have ended on the ground."""
-    troubles: list[str] = field(default_factory=list)
+    troubles: tuple[str, ...] = ()
     failsafe: str = ""
     """The first sign that it gave up its mission."""
     result: str = ""

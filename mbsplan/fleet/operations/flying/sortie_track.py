@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class TrackMarks:
     """As ``TimedPath`` counts it."""
     arrived_s: float | None = None
     on_station_until_s: float = 0.0
-    unheard: list[list[float]] = field(default_factory=list)
+    unheard: tuple[tuple[float, float], ...] = ()
     """The start and end of each stretch that is filled in from the mission."""
 
 
@@ -66,7 +66,7 @@ class SortieTrack:
         It keeps to its mission's times, unless it must have turned for home sooner to get there.
         """
         first_s, first_progress_s = self.marks.last_s, self.marks.progress_s
-        self.marks.unheard.append([first_s, until_s])
+        self.marks.unheard += ((first_s, until_s),)
         for step_s in range(1, math.ceil(until_s - first_s)):
             progress_s = first_progress_s + step_s
             if progress_s >= self.path.arrival_s or least_s <= self.path.arrival_s:
