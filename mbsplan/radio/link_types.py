@@ -15,6 +15,12 @@ Stop = Callable[[], bool]
 
 LENGTH, SPARE, TOO_FAR, BLOCKED_BY_TERRAIN = range(4)
 """Columns of measured links: metres, decibels, and two faults as 0 or 1."""
+POINT, UP = slice(0, 3), slice(3, 6)
+COLUMN, ROW, GROUND, HEIGHT, ERROR = range(6, 11)
+"""Columns of packed antennas, which ``surface.Antenna`` explains."""
+
+_EQUATORIAL_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 class Radio(NamedTuple):
@@ -56,3 +62,14 @@ class LinkTable:
 
     def row(self, index: int) -> NDArray[np.int32]:
         return self.members[self.starts[index] : self.starts[index + 1]]
+
+
+def located(places: Floats, error_m: float) -> Floats:
+    """A packed antenna for each latitude, longitude and height, as yet without its terrain."""
+    lat_deg, lon_deg, height_m = np.reshape(places, (-1, 3)).T
+    lat, lon, packed = np.radians(lat_deg), np.radians(lon_deg), np.zeros((len(height_m), ERROR + 1))
+    up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    normal_m = _EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[:, 2:] ** 2)
+    packed[:, POINT], packed[:, UP] = normal_m * up * [1, 1, 1 - _ECCENTRICITY_SQUARED], up
+    packed[:, HEIGHT], packed[:, ERROR] = height_m, error_m
+    return packed

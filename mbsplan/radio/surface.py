@@ -12,9 +12,8 @@ from mbsplan.arrays import Floats, Ints
 from mbsplan.geo.frame import LocalFrame
 from mbsplan.geo.terrain import Terrain
 from mbsplan.jit import kernel
+from mbsplan.radio.link_types import COLUMN, ERROR, GROUND, HEIGHT, ROW, located
 
-_EQUATORIAL_RADIUS_M = 6_378_137.0
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
 _PROBE_M = 1000.0
 """The grid's scale and bend are measured over this distance."""
 _TO_NODES = 0.5
@@ -54,10 +53,6 @@ class Antenna(NamedTuple):
     """Above sea level, as the ground is."""
     error_m: float
     """It may be this far away, in any direction."""
-
-
-GROUND, HEIGHT = 8, 9
-"""Columns of a packed antenna."""
 
 
 def surface_of(terrain: Terrain, frame: LocalFrame, error_m: float) -> Surface:
@@ -109,24 +104,10 @@ def _pyramid(heights_m: NDArray[np.float32], reach: int) -> tuple[NDArray[np.flo
 
 def packed_antennas(terrain: Terrain, places: Floats, error_m: float) -> Floats:
     """A row for ``unpacked`` from each latitude, longitude and height above sea level."""
-    lat, lon, height_m = np.reshape(places, (-1, 3)).T
-    packed = np.zeros((len(lat), HEIGHT + 2))
-    packed[:, HEIGHT], packed[:, HEIGHT + 1] = height_m, error_m
-    _locate(np.radians(lat), np.radians(lon), packed)
-    packed[:, 6:8] = np.column_stack(terrain.grid_coordinates(lat, lon)) + _TO_NODES
+    packed, (lat, lon, _) = located(places, error_m), np.reshape(places, (-1, 3)).T
+    packed[:, [COLUMN, ROW]] = np.column_stack(terrain.grid_coordinates(lat, lon)) + _TO_NODES
     packed[:, GROUND] = terrain.height_amsl_m(lat, lon)
     return packed
-
-
-@kernel
-def _locate(lat_rad: Floats, lon_rad: Floats, packed: Floats) -> None:
-    for i in range(len(packed)):
-        level, north = math.cos(lat_rad[i]), math.sin(lat_rad[i])
-        up = level * math.cos(lon_rad[i]), level * math.sin(lon_rad[i]), north
-        normal_m = _EQUATORIAL_RADIUS_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * north**2)
-        for axis in range(3):
-            packed[i, axis], packed[i, 3 + axis] = normal_m * up[axis], up[axis]
-        packed[i, 2] *= 1 - _ECCENTRICITY_SQUARED
 
 
 @kernel
@@ -134,11 +115,11 @@ def unpacked(packed: Floats, index: int) -> Antenna:
     return Antenna(
         (packed[index, 0], packed[index, 1], packed[index, 2]),
         (packed[index, 3], packed[index, 4], packed[index, 5]),
-        packed[index, 6],
-        packed[index, 7],
+        packed[index, COLUMN],
+        packed[index, ROW],
         packed[index, GROUND],
         packed[index, HEIGHT],
-        packed[index, HEIGHT + 1],
+        packed[index, ERROR],
     )
 
 

@@ -16,8 +16,8 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.geo.frame import LocalFrame
 from mbsplan.geo.terrain import Terrain
 from mbsplan.radio.link_kernels import measure_pairs, table_rows
-from mbsplan.radio.link_types import Ends, LinkTable, Radio, Stop
-from mbsplan.radio.surface import GROUND, HEIGHT, packed_antennas, surface_of
+from mbsplan.radio.link_types import GROUND, HEIGHT, POINT, Ends, LinkTable, Radio, Stop
+from mbsplan.radio.surface import packed_antennas, surface_of
 
 T = TypeVar("T")
 
@@ -86,7 +86,7 @@ def _parts(pairs: Ints) -> list[Ints]:
 
 def _windows(near: Ends, far: Ends, reach_m: float) -> tuple[Ints, Ints]:
     """``far`` sorted along its longest axis, and the part of it that each station may reach."""
-    near_m, far_m = near.packed[:: near.size, :3], far.packed[:: far.size, :3]
+    near_m, far_m = near.packed[:: near.size, POINT], far.packed[:: far.size, POINT]
     known_m = far_m[~np.isnan(far_m[:, 0])]
     axis = int(known_m.std(axis=0).argmax()) if len(known_m) else 0
     order = np.argsort(far_m[:, axis], kind="stable")[: len(known_m)]

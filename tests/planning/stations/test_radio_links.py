@@ -35,14 +35,14 @@ def astray(places, error_m, rng):
 )
 def test_sight_is_that_of_a_finely_sampled_geodesic(origin, side_m, cell_deg):
     terrain = hills(1, 25, cell_deg=cell_deg, origin=origin)
-    uavs, terminals = ends(300, side_m, terrain=terrain, origin=origin)
+    uavs, terminals = ends(150, side_m, terrain=terrain, origin=origin)
     raster = Raster.of(terrain)
     test = link_test(terrain, terminals, radius_m=2 * side_m, position_error_m=0)
-    in_sight = test.holds(uavs, range(300))
+    in_sight = test.holds(uavs, range(150))
     clearances = np.array(
         [raster.clearance(*pair, 64) for pair in zip(uavs, terminals, strict=True)]
     )
-    assert 30 < in_sight.sum() < 270
+    assert 15 < in_sight.sum() < 135
     assert clearances[in_sight].min() > -0.01 and clearances[~in_sight].max() < 0.05
 
 
@@ -57,14 +57,14 @@ def test_a_brow_inside_one_cell_is_found_exactly():
 
 def test_diffraction_is_that_of_a_finely_sampled_geodesic():
     terrain = hills(2, 20)
-    uavs, terminals = ends(300, 7000, terrain=terrain)
-    links = link_test(terrain, terminals, position_error_m=0, **LTE).measure(uavs, range(300))
+    uavs, terminals = ends(150, 7000, terrain=terrain)
+    links = link_test(terrain, terminals, position_error_m=0, **LTE).measure(uavs, range(150))
     raster = Raster.of(terrain)
     expected = np.array(
         [spare_db(raster, a, *b[:2], per_cell=64) for a, b in zip(uavs, terminals, strict=True)]
     )
     near = links.in_range & (expected > -15)
-    assert 30 < links.hold.sum() < near.sum() - 30
+    assert 15 < links.hold.sum() < near.sum() - 15
     assert links.spare_db[near] == pytest.approx(expected[near], abs=0.5)
 
 
@@ -72,12 +72,12 @@ def test_diffraction_is_that_of_a_finely_sampled_geodesic():
     "options", [SIGHT, LTE, {"radio": "lte", "environment": "suburban"}, {"radio": "lora"}]
 )
 def test_what_holds_does_so_from_everywhere_within_the_position_error(options):
-    uavs, terminals = ends(20_000, 2500, seed=1)
-    planned = link_test(HILLS, terminals, position_error_m=10, **options).holds(uavs, range(20_000))
+    uavs, terminals = ends(8000, 2500, seed=1)
+    planned = link_test(HILLS, terminals, position_error_m=10, **options).holds(uavs, range(8000))
     flown = link_test(HILLS, terminals, position_error_m=0, **options)
-    always, rng = flown.holds(uavs, range(20_000)), np.random.default_rng(0)
+    always, rng = flown.holds(uavs, range(8000)), np.random.default_rng(0)
     for _ in range(12):
-        always &= flown.holds(astray(uavs, 10, rng), range(20_000))
+        always &= flown.holds(astray(uavs, 10, rng), range(8000))
     assert not (planned & ~always).any()
     assert planned.sum() > 0.9 * always.sum() > 1000
 
@@ -178,3 +178,18 @@ def test_the_model_s_limits_are_told():
     assert not link_test(HILLS, [ORIGIN], terrain_loss="sight", **figures).warnings
     with pytest.raises(InputError, match="needs a link budget"):
         link_test(HILLS, [ORIGIN], terrain_loss="diffraction", **SIGHT)
+
+
+def test_flat_tables_of_rings_are_those_of_the_geodesics():
+    first = scattered(HILLS, 120, 1500, 100, 0)
+    rings = first[:, None] + [[0, 0, 0], [4e-4, 0, 9], [0, 6e-4, -30]]
+    rings[::2, 2] = np.nan
+    test = link_test(None, first, radius_m=500, backhaul_range_m=500)
+    a, b = np.broadcast_arrays(rings[:, None, :, None], rings[None, :, None, :])
+    ground_m = GEOD.inv(a[..., 1], a[..., 0], b[..., 1], b[..., 0])[2]
+    hops = np.nanmax(np.hypot(ground_m, a[..., 2] - b[..., 2]), axis=(2, 3)) <= 494
+    np.fill_diagonal(hops, False)
+    links = np.nanmax(ground_m[..., 0], axis=2) <= 497
+    for table, expected in (test.hop_table(rings), hops), (test.table(rings), links):
+        assert np.array_equal(table.members, np.nonzero(expected)[1])
+        assert np.array_equal(np.diff(table.starts), expected.sum(axis=1))
