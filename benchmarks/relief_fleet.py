@@ -66,4 +66,6 @@ def rows():
 
 if __name__ == "__main__":
     mbsplan.make_plan(mbsplan.load_scenario(PAPER, relief=True, service_time_s="1h"))  # To warm up.
-    print_table(["case", "aircraft", "whole plan", "fewest stations", "integer program"], list(rows()))
+    print_table(
+        ["case", "aircraft", "whole plan", "fewest stations", "integer program"], list(rows())
+    )

@@ -1,11 +1,12 @@
 """Plan seeded scenarios that mix every constraint, and check each plan with separate code.
 
-python benchmarks/seeded_plans.py terrain|relief [FIRST [STOP]]
+python benchmarks/seeded_plans.py terrain|relief [FIRST [STOP]] [--time-limit S]
 
 The seeds are 0 to 99 unless given. It needs the reference data in MBSPLAN_TEST_DATA, and exits 1
 on any fault, or on any refusal: every scenario has terminals beside a launch site.
 """
 
+import argparse
 import os
 import sys
 import time
@@ -28,13 +29,12 @@ def described(result):
     )
 
 
-def main(kind, first=0, stop=None):
-    seeds = range(int(first), int(stop or (int(first) + 1 if first else 100)))
+def main(kind, seeds, time_limit_s):
     refused, faulty = [], []
     for seed in seeds:
         terminals, options = KINDS[kind](seed, os.environ["MBSPLAN_TEST_DATA"])
         start_s = time.process_time()
-        result, faults = planned_and_checked(terminals, options)
+        result, faults = planned_and_checked(terminals, options | {"time_limit_s": time_limit_s})
         print(f"{seed}: {time.process_time() - start_s:.1f} s, {described(result)}", flush=True)
         for fault in faults[:3]:
             print(f"    FAULT: {fault}")
@@ -47,4 +47,11 @@ def main(kind, first=0, stop=None):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("first", type=int, nargs="?")
+    parser.add_argument("stop", type=int, nargs="?")
+    parser.add_argument("--time-limit", type=float, help="for each search; a quicker, rougher run")
+    args = parser.parse_args()
+    chosen = range(100) if args.first is None else range(args.first, args.stop or args.first + 1)
+    sys.exit(main(args.kind, chosen, args.time_limit))

@@ -67,7 +67,11 @@ class LinkTable:
 def located(places: Floats, error_m: float) -> Floats:
     """A packed antenna for each latitude, longitude and height, as yet without its terrain."""
     lat_deg, lon_deg, height_m = np.reshape(places, (-1, 3)).T
-    lat, lon, packed = np.radians(lat_deg), np.radians(lon_deg), np.zeros((len(height_m), ERROR + 1))
+    lat, lon, packed = (
+        np.radians(lat_deg),
+        np.radians(lon_deg),
+        np.zeros((len(height_m), ERROR + 1)),
+    )
     up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     normal_m = _EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * up[:, 2:] ** 2)
     packed[:, POINT], packed[:, UP] = normal_m * up * [1, 1, 1 - _ECCENTRICITY_SQUARED], up

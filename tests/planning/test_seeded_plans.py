@@ -18,7 +18,12 @@ def test_a_seeded_scenario_keeps_every_promise(data, kind, seed):
 
 @pytest.mark.parametrize(
     ("name", "headwind"),
-    [("straight_2km_10ms", 0), ("short_150m_5ms", 0), ("corner_90deg_10ms", 0), ("wind_5ms_1km_10ms", 5)],
+    [
+        ("straight_2km_10ms", 0),
+        ("short_150m_5ms", 0),
+        ("corner_90deg_10ms", 0),
+        ("wind_5ms_1km_10ms", 5),
+    ],
 )
 def test_the_separate_flight_model_follows_arducopter(data, name, headwind):
     mission = read_waypoints(data / "flights" / f"{name}.waypoints")

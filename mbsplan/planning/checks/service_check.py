@@ -10,6 +10,7 @@ import numpy as np
 
 from mbsplan.arrays import Bools, Floats
 from mbsplan.errors import counted, listing
+from mbsplan.planning.checks.area_check import check_areas
 from mbsplan.planning.mission.flight_path import Path, trace
 from mbsplan.planning.mission.items import Mission
 from mbsplan.planning.mission.timing import Times, flight_times
@@ -25,7 +26,8 @@ _TIME_TOLERANCE_S = 1e-6
 
 def service_warnings(plan: Plan, missions: Mapping[int, Mission]) -> tuple[str, ...]:
     """Where safe but edited missions fall short of the plan."""
-    return tuple(check.detail for check in check_service(plan, missions) if not check.passed)
+    checks = *check_service(plan, missions), *check_areas(plan, missions)
+    return tuple(check.detail for check in checks if not check.passed)
 
 
 def check_service(plan: Plan, missions: Mapping[int, Mission]) -> Iterator[Check]:

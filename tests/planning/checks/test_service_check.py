@@ -88,7 +88,12 @@ def test_a_rota_with_a_gap_or_a_short_rest_fails(plan):
     sorties = plan.sorties
     late = replace(sorties[4], launch_s=sorties[4].launch_s + 120)
     for changed, name, words, audited in (
-        (replace(plan, relief_sorties=(*sorties[:4], late, *sorties[5:])), "service window", "late for its relief", "waits for"),
+        (
+            replace(plan, relief_sorties=(*sorties[:4], late, *sorties[5:])),
+            "service window",
+            "late for its relief",
+            "waits for",
+        ),
         (replace(plan, relief_sorties=sorties[:-2]), "service window", "7,200 s asked", "early"),
         (asking(plan, overlap_s=120), "service window", "--overlap 120", "waits for"),
         (asking(plan, turnaround_s=1200), "turnaround", "1,200 s asked", "turnaround"),

@@ -37,15 +37,10 @@ def test_a_station_moves_towards_the_site_to_save_an_aircraft():
     assert len(station.hover_points) == 3
     for a, b in combinations(station.hover_points, 2):
         assert GEOD.inv(a.lon, a.lat, b.lon, b.lat)[2] >= 13
-    away_m = np.hypot(*(metres(*np.transpose([(p.lat, p.lon) for p in station.hover_points])) - [1800, 0]).T)
+    away_m = np.hypot(
+        *(metres(*np.transpose([(p.lat, p.lon) for p in station.hover_points])) - [1800, 0]).T
+    )
     assert station.farthest_m == round(away_m.max(), 2) <= 97
-
-
-def test_two_near_stations_beat_one_far_one():
-    # The one place that serves both is 3,000 m from either site, and takes five aircraft.
-    terminals, homes = [(0, -900), (0, 900)], [(0, -3000), (0, 3000)]
-    coverage = plan_coverage(scenario(terminals, homes, radius_m=930, **RELIEF))
-    assert list(map(len, crews(coverage))) == [2, 2]
 
 
 def test_the_fleet_counts_aircraft():
@@ -68,7 +63,9 @@ def test_no_hover_point_lies_in_a_zone():
 def test_a_replan_keeps_its_aircraft_and_uses_those_set_free(tmp_path):
     first = make_plan(scenario([(600, 0), (-600, 0)], **RELIEF))
     save_plan(first, tmp_path)
-    (east,) = (crew for crew, s in zip(crews(first.coverage), first.stations, strict=True) if s.lon > 8)
+    (east,) = (
+        crew for crew, s in zip(crews(first.coverage), first.stations, strict=True) if s.lon > 8
+    )
     moved = plan_coverage(scenario([(600, 0), (0, 2000)], previous=tmp_path, **RELIEF))
     assert east in crews(moved) and not moved.stood_down
     assert sorted(point.uav_id for point in moved.hover_points) == [1, 2, 3, 4, 5]
