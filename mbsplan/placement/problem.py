@@ -62,6 +62,8 @@ class Problem(ArrayRecord):
     backhaul: Backhaul | None = None
     previous_m: Floats | None = None
     """The centres of the last plan, to be moved as little as possible."""
+    is_pooled: bool = False
+    """The points stand for far more terminals, so a cover of them all deserves no long search."""
 
     def __post_init__(self) -> None:
         _store(

@@ -110,7 +110,8 @@ def _plain_cover(
         count = len(quick.centers_m)
         crowded = loads_of(problem).sum() > count * (problem.capacity or math.inf)
         short_fleet = quick.lower_bound > (problem.max_uavs or math.inf)
-        if quick.interrupted or crowded or (short_fleet and count > _LARGE_COVER):
+        is_large = count > _LARGE_COVER or problem.is_pooled
+        if quick.interrupted or crowded or (short_fleet and is_large):
             return quick
         method = "best" if short_fleet or problem.capacity else method
     return cover(bare, method, seed, deadline.left_s / 3 if deadline.limited else None, progress)

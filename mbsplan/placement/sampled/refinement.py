@@ -36,6 +36,8 @@ _LIKELY_GAIN = 0.8
 """Rounds seldom bring a cover below this share of its size, less one."""
 _LISTED_PER_ROUND = 600
 """Terminals that the sample's stations miss, and that join it. More do where stations are many."""
+_ROUNDS_TIME_SHARE = 0.8
+"""The closing rounds have the rest."""
 _CLOSING_ROUNDS = 12
 """At most so many further rounds, with no new candidates, go to terminals that are still missed."""
 
@@ -85,16 +87,17 @@ class Refinement:
     def cover(self, rounds: int, floor: int, deadline: Deadline, *, prove: bool = False) -> None:
         """Lower ``full``. No placement anywhere has fewer stations than ``floor``."""
         fleet, is_settled = self.problem.max_uavs or math.inf, False
-        for number in _numbered(rounds, deadline.share(0.8)):
+        least = floor * min(self.builder.pool.table.aircraft.tolist(), default=1)
+        for number in _numbered(rounds, deadline.share(_ROUNDS_TIME_SHARE)):
             if number:
                 self._refine(self.full if number % 2 else self.plain, self._multipliers)
             self._cover_once(floor, deadline)
             count = self.aircraft(self.full)
             self.progress(f"best: {counted(count, 'UAV')}, round {number + 1}")
-            if max(floor, _LIKELY_GAIN * (count if number else self.bound) - 1) > fleet:
+            if max(least, _LIKELY_GAIN * (count if number else self.bound) - 1) > fleet:
                 return
             is_settled = not self._list_missed()
-            if is_settled and count <= floor:
+            if is_settled and count <= least:
                 return
         for _ in range(_CLOSING_ROUNDS):
             if (is_settled and not prove) or deadline.passed:
@@ -199,7 +202,7 @@ class Refinement:
         if not stage.is_empty:
             starts = [stage.selection(c) for c in (self.full, self.plain) if len(c.centers_m)]
             floor = max(floor, plain.bound) if stage.has_row.all() else 1
-            self.full = stage.cells(stage.selector.fewest(starts, floor, work / 3))
+            self.full = stage.cells(stage.selector.fewest(starts, floor, work / (1 if self.builder.network else 3)))
 
     def _connect(self) -> None:
         if self.problem.backhaul is not None:

@@ -22,9 +22,9 @@ from mbsplan.placement.sampled.positions import (
     thinned,
 )
 
-_STEP_SECONDS, _MOST_PAIRS = 0.12, 200_000
-"""For the hops that are tested in one step. More would slow every search of the network."""
-_NODES = 200, 12_000
+_STEP_SECONDS = 0.12
+"""For the hops that are tested in one step."""
+_NODES = 60, 12_000
 """The fewest and the most positions that are added in one step."""
 _ROUND_A_SITE = 40
 """Positions within a hop of each site, whose antenna is on the ground and sees little."""
@@ -96,7 +96,7 @@ class RelayNetwork:
 
 def nodes_per_step(backhaul: Backhaul, points_m: Floats, hops_per_s: float) -> int:
     """As many positions, spread over the points and the sites, as one step can test the hops of."""
-    pairs = min(_STEP_SECONDS * hops_per_s, _MOST_PAIRS)
+    pairs = _STEP_SECONDS * hops_per_s
     sides_m = np.ptp(np.vstack([points_m, backhaul.sites_m]), axis=0) + backhaul.range_m
     share_in_range = min(1.0, math.pi * backhaul.range_m**2 / sides_m.prod())
     return int(np.clip(math.sqrt(2 * pairs / share_in_range), *_NODES))
@@ -130,7 +130,8 @@ def backbone(
             break
         width_m *= 0.7
     lattice_m = lattice_near(spine_m, width_m, pitch_m, rng.random(2))
-    near_m = scattered_within(sites_m, _ROUND_A_SITE * len(sites_m), hop_m / 4, hop_m, rng)
+    near = min(_ROUND_A_SITE, count // 5) * len(sites_m)
+    near_m = scattered_within(sites_m, near, hop_m / 4, hop_m, rng)
     straight_m = straight_relays(backhaul, cells_m, _HOP_SHARES[-1:])
     return np.concatenate(
         [

@@ -30,6 +30,8 @@ _POSITIONS_PER_S = 60_000
 _LINKS_PER_S = 800_000, 2_500_000
 """Where links are quicker to test, the size of the table sets the pace. Where they are slower,
 a search with no time limit takes longer rather than try too few."""
+_MOST_HOPS_PER_S = 1_600_000
+"""Where hops are quicker to test, more of them would slow every search of the network."""
 _COARSEST_PITCH = 1 / 3
 """In radii."""
 _HILL_PITCHES = 3
@@ -41,7 +43,9 @@ _PROMISING = 4
 _SPARE_ROWS = 4000
 """With a capacity, dominated rows matter too, as a crowd needs several stations."""
 _SHARES_OF_A_STEP = 10
-"""A round adds about four such shares of positions to the lasting network."""
+"""A round adds about six such shares of positions to the lasting network."""
+_RING_HOPS = 0.9
+"""Positions from this share of a hop up to a whole one from each station make long hops."""
 _CONNECTING_STEPS = 4
 """Tries, each with more positions, to bring a link to terminals that have none."""
 
@@ -61,7 +65,11 @@ class TableBuilder:
     ) -> None:
         self._problem, self._rng, self.sample = problem, rng, sample
         points_m, radius_m = problem.points_m[sample.terminals], problem.radius_m
+        overhead = model.aircraft(points_m[:: len(points_m) // 200 + 1])
+        self._hover_points = float(overhead[overhead > 0].mean()) if overhead.any() else 1.0
+        """With relief, a station's links are tested from so many, on average."""
         self._links_per_s = float(np.clip(model.links_per_s, *_LINKS_PER_S))
+        seconds /= self._hover_points
         links, count = seconds * self._links_per_s, seconds * _POSITIONS_PER_S
         pitch_m = positions.affordable_pitch_m(
             model, points_m, radius_m, links=links, positions=count
@@ -122,6 +130,7 @@ class TableBuilder:
             others_m = self._most_valuable_m(values, _PROMISING * len(stations_m))
         points_m = self._problem.points_m[self.sample.terminals]
         in_range = count_within(build_tree(points_m), stations_m, radius_m).mean()
+        seconds /= self._hover_points
         count = int(seconds * min(_POSITIONS_PER_S, self._links_per_s / (1 + in_range)) / 2) + 1
         farthest_m = min(radius_m, max(3 * self.pitch_m, radius_m / 5))
         self._recent_m = np.concatenate(
@@ -173,12 +182,13 @@ class TableBuilder:
         pool, hop_m = self.pool, backhaul.range_m
         is_cell = np.diff(pool.table.serves.starts)[rows := pool.rows_at(stations_m)] > 0
         straight_m = straight_relays(backhaul, pool.table.positions_m[rows[is_cell]])
-        reach_m = min(hop_m, self._problem.radius_m)
+        reach_m, nodes_m = min(hop_m, self._problem.radius_m), np.vstack([stations_m, backhaul.sites_m])
         tried_m = [
             stations_m,
             pool.table.positions_m[self._some(pool.undominated, count)],
             self._most_valuable_m(self.weights, count // 2),
             positions.scattered_within(stations_m, 2 * count, reach_m / 20, reach_m, rng),
+            positions.scattered_within(nodes_m, 2 * count, _RING_HOPS * hop_m, hop_m, rng),
             straight_m[self._some(np.arange(len(straight_m)), max(count, 2 * len(stations_m)))],
         ]
         network = network.with_positions(np.concatenate(tried_m)).connected
@@ -190,8 +200,8 @@ class TableBuilder:
     def _nodes_per_step(self, backhaul: Backhaul) -> int:
         """With relief, a hop is tested between all the hover points at its two ends."""
         pool, points_m = self.pool, self._problem.points_m[self.sample.terminals]
-        tests = pool.table.aircraft.mean() ** 2 if len(pool.table) else 1.0
-        return nodes_per_step(backhaul, points_m, pool.model.hops_per_s / tests)
+        tests = self._hover_points**2
+        return nodes_per_step(backhaul, points_m, min(pool.model.hops_per_s, _MOST_HOPS_PER_S) / tests)
 
     def _most_valuable_m(self, values: Floats, count: int) -> Floats:
         """Undominated candidates that serve much value, no two of them in one small square."""

@@ -21,6 +21,8 @@ HoverPlaces = Callable[[Floats], tuple[Ints, Floats]]
 # What a link costs on two cores: a part for each, and one for each cell of terrain under its ray.
 _LINK_S = 1e-7
 _CELL_S = {"sight": 8e-9, "diffraction": 1.2e-8}
+_GEODESIC_S = 6e-7
+"""The same without terrain, where a link is measured on the ellipsoid."""
 _LONGEST_RAY_CELLS = 300
 """Longer rays are mostly cut short by a hill."""
 _RING_MARGIN_M = 0.02
@@ -94,8 +96,10 @@ class StationModel:
         return site
 
     def _tests_per_s(self, length_m: float, terrain_model: str) -> float:
-        cells = 0 if self.scenario.terrain is None else length_m / self.detail_m
-        return 1 / (_LINK_S + min(cells, _LONGEST_RAY_CELLS) * _CELL_S[terrain_model])
+        if self.scenario.terrain is None:
+            return 1 / _GEODESIC_S
+        cells = min(length_m / self.detail_m, _LONGEST_RAY_CELLS)
+        return 1 / (_LINK_S + cells * _CELL_S[terrain_model])
 
     def _clearance_m(self, aircraft: Ints) -> Floats:
         """Half the spacing, beyond the ring on which a station's aircraft hover that far apart."""

@@ -109,7 +109,7 @@ def test_each_terminal_that_is_shut_out_gets_its_own_reason():
     points_m = [(0, 100), (-2600, 0), (0, -1200), (4000, 0)]
     options = {"terrain": RIDGE, "radius_m": 200, "endurance_s": "12min", "service_time_s": 60}
     options |= {"no_fly": (zone(square(-400, -1600, 400, -800)),)}
-    with pytest.raises(InputError, match="1 terminal: row 4.*--partial"):
+    with pytest.raises(InputError, match=r"1 terminal: row 4.*--partial"):
         plan_coverage(hilly(points_m, **options))
     found = reasons(checked(hilly(points_m, partial=True, **options)))
     assert found == {"battery": [1], "no-fly": [2], "no-terrain": [3]}
