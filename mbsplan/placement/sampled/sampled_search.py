@@ -42,6 +42,8 @@ _ALL_LISTED = 4000
 """Up to so many terminals are all in the table."""
 _LISTED, _LISTED_PER_STATION = 2500, 25
 """Of more, at first this many are, or this many for each station that is sure to be needed."""
+_LISTED_FOR_A_SHORT_FLEET = 12_000
+"""The weight that a cell holds is only as exact as the groups are small."""
 _HURRIED_SECONDS = 0.05
 """The first table when no time is left."""
 _COVER_TIME_SHARE, _FLEET_TIME_SHARE, _SEARCH_TIME_SHARE = 0.3, 0.7, 0.92
@@ -141,6 +143,8 @@ class SampledSearch:
             flat = self._flat_cover(problem, servable, deadline)
             self._progress("testing links")
             listed = max(_LISTED, _LISTED_PER_STATION * flat.lower_bound)
+            if flat.lower_bound > (problem.max_uavs or math.inf):
+                listed = max(listed, _LISTED_FOR_A_SHORT_FLEET)
             sample = TerminalSample.of(
                 problem.points_m,
                 loads_of(problem),
@@ -271,6 +275,10 @@ class SampledSearch:
         else:
             length = max(fleet, search.aircraft(search.full))
         curve = search.curve(length, searches=self._searches, deadline=deadline).clip(max=total)
+        is_grouped = len(search.builder.sample.terminals) < len(servable)
+        if is_grouped and 0 < count < length and served < (estimate := curve[count - 1]):
+            # Groups count whole, which flatters a few cells most and a full cover not at all.
+            curve *= np.interp(np.arange(length), [count - 1, length - 1], [served / estimate, 1])
         curve[curve >= total * (1 - 1e-12)] = total
         curve[:fleet] = curve[:fleet].clip(max=served)
         curve[max(count - 1, 0) : fleet] = served

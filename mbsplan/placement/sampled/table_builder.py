@@ -44,6 +44,8 @@ _SPARE_ROWS = 4000
 """With a capacity, dominated rows matter too, as a crowd needs several stations."""
 _SHARES_OF_A_STEP = 10
 """A round adds about six such shares of positions to the lasting network."""
+_SPARE_RELAYS_SHARE = 5
+"""Where the cells reach the sites without relays, so many times fewer of those are tried."""
 _RING_HOPS = 0.9
 """Positions from this share of a hop up to a whole one from each station make long hops."""
 _CONNECTING_STEPS = 4
@@ -157,8 +159,10 @@ class TableBuilder:
         assert backhaul is not None
         count = self._nodes_per_step(backhaul)
         if self.network is None:
-            tried_m = np.vstack([cells_m, backbone(model, backhaul, cells_m, count, rng)])
-            self.network = RelayNetwork.empty(model).with_positions(tried_m)
+            cells = RelayNetwork.empty(model).with_positions(cells_m)
+            needs_relays = len(cells.connected.positions_m) < len(cells_m)
+            relays = count if needs_relays else count // _SPARE_RELAYS_SHARE
+            self.network = cells.with_positions(backbone(model, backhaul, cells_m, relays, rng))
         for _ in range(_CONNECTING_STEPS):
             linked_m = self.network.connected.positions_m
             self.add(linked_m)

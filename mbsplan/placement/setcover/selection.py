@@ -33,8 +33,9 @@ from mbsplan.placement.setcover.relocation_search import (
 )
 from mbsplan.placement.setcover.row_weighting import CoverSearch, disks_like
 from mbsplan.placement.setcover.search_state import tidy
+from mbsplan.placement.setcover.weighted_cover import cheaper_cover
 
-_REGROUPINGS = 4
+_REGROUPINGS = 3
 """Tries at cheaper stations and relays for the same cells, each in another order. Tuned."""
 _TIDYING_PASSES = 2
 _LP_ITERATIONS = 100, 1000
@@ -131,13 +132,18 @@ class Selector:
         if not work or self.deadline.passed:
             return best
         if self.costs_differ:
-            best = self._cheapest([best, *starts], best)
+            best = self._cheapest(starts[-1], best)
+        if np.ptp(self.table.aircraft) and self.table.hops is None and self.capacity == math.inf:
+            known = self.aircraft(best)
+            rows = cheaper_cover(self.table.serves, self.table.aircraft, known, self.deadline)
+            if rows is not None:
+                best = min(self.completed(self.at(rows)), best, key=self.rank)
         if (self.costs_differ or self.capacity < math.inf) and self._can_move(best):
             search = self._search(best)
             if search.serve_all(work / 4, self.deadline):
                 search.shrink(floor, work, self.deadline)
                 best = min(self._without_needless(search), best, key=self.rank)
-        return self._cheapest([best], best) if self.costs_differ else best
+        return self._cheapest(best, best) if self.costs_differ else best
 
     def most_weight(
         self, start: Selection, fleet: int, work: float, warmth: float = 1.0
@@ -237,11 +243,10 @@ class Selector:
             pass
         return _selection_of(search)
 
-    def _cheapest(self, starts: Sequence[Selection], best: Selection) -> Selection:
-        for start in starts:
-            for _ in range(_REGROUPINGS):
-                if not self.deadline.passed:
-                    best = min(self._regrouped(start), best, key=self.rank)
+    def _cheapest(self, start: Selection, best: Selection) -> Selection:
+        for _ in range(_REGROUPINGS):
+            if not self.deadline.passed:
+                best = min(self._regrouped(start), best, key=self.rank)
         return best
 
     def _regrouped(self, start: Selection) -> Selection:

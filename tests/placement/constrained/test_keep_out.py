@@ -1,6 +1,7 @@
 import shapely
 from limits_check import uniform, violations
 
+from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.constrained.unserved import why_unserved
 from mbsplan.placement.problem import Problem
 from mbsplan.placement.solve import solve
@@ -32,3 +33,11 @@ def test_a_zone_over_everything():
     placement = solve(problem)
     assert len(placement.centers_m) == 0
     assert len(why_unserved(problem, placement)["no-fly"]) == 5
+
+
+def test_the_depth_of_many_points_is_that_of_each_one():
+    zone = shapely.box(-900, -900, 900, 900) - shapely.Point(100, 0).buffer(200, quad_segs=3)
+    points = np.random.default_rng(0).uniform(-1000, 1000, (12_000, 2))
+    depths = shapely.distance(zone.boundary, shapely.points(points))
+    expected = shapely.contains_xy(zone, points) & (depths > 150)
+    assert np.array_equal(KeepOut(zone, 150).is_deeper(points, 150), expected)
