@@ -202,7 +202,9 @@ class Refinement:
         if not stage.is_empty:
             starts = [stage.selection(c) for c in (self.full, self.plain) if len(c.centers_m)]
             floor = max(floor, plain.bound) if stage.has_row.all() else 1
-            self.full = stage.cells(stage.selector.fewest(starts, floor, work / (1 if self.builder.network else 3)))
+            self.full = stage.cells(
+                stage.selector.fewest(starts, floor, work / (1 if self.builder.network else 3))
+            )
 
     def _connect(self) -> None:
         if self.problem.backhaul is not None:

@@ -186,7 +186,10 @@ class TableBuilder:
         pool, hop_m = self.pool, backhaul.range_m
         is_cell = np.diff(pool.table.serves.starts)[rows := pool.rows_at(stations_m)] > 0
         straight_m = straight_relays(backhaul, pool.table.positions_m[rows[is_cell]])
-        reach_m, nodes_m = min(hop_m, self._problem.radius_m), np.vstack([stations_m, backhaul.sites_m])
+        reach_m, nodes_m = (
+            min(hop_m, self._problem.radius_m),
+            np.vstack([stations_m, backhaul.sites_m]),
+        )
         tried_m = [
             stations_m,
             pool.table.positions_m[self._some(pool.undominated, count)],
@@ -205,7 +208,9 @@ class TableBuilder:
         """With relief, a hop is tested between all the hover points at its two ends."""
         pool, points_m = self.pool, self._problem.points_m[self.sample.terminals]
         tests = self._hover_points**2
-        return nodes_per_step(backhaul, points_m, min(pool.model.hops_per_s, _MOST_HOPS_PER_S) / tests)
+        return nodes_per_step(
+            backhaul, points_m, min(pool.model.hops_per_s, _MOST_HOPS_PER_S) / tests
+        )
 
     def _most_valuable_m(self, values: Floats, count: int) -> Floats:
         """Undominated candidates that serve much value, no two of them in one small square."""

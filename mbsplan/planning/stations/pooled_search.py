@@ -41,7 +41,9 @@ def solve_pooled(problem: Problem, method: str, solve: Callable[[Problem], Place
     if is_cut:
         kept = _promising(problem, points_m[rows], pooled, most)
         rows, pooled = rows[kept], pooled[kept]
-    found = solve(pools := replace(problem, points_m=points_m[rows], weights=pooled, is_pooled=True))
+    found = solve(
+        pools := replace(problem, points_m=points_m[rows], weights=pooled, is_pooled=True)
+    )
     if bound <= fleet and "fleet" not in why_unserved(pools, found):
         return solve(problem)  # The fleet may serve all, and pools would leave gaps at the edges.
 

@@ -1,8 +1,9 @@
+import numpy as np
 import shapely
 from limits_check import uniform, violations
 
-from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.constrained.unserved import why_unserved
+from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.problem import Problem
 from mbsplan.placement.solve import solve
 
