@@ -74,7 +74,7 @@ class Zone:
     holes: tuple[Ring, ...] = ()
     inclusion: bool = False
     floor: Floor | None = None
-    """None if it starts at the ground, or if its floor is in doubt."""
+    """None if it starts at the ground, or if its floor is not certain."""
     restricts: bool = True
     """False where its file says that it restricts nothing."""
     ends: str | None = None

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from mbsplan.arrays import Floats
 from mbsplan.errors import InputError, counted, listing
 from mbsplan.geo.terrain import Terrain
-from mbsplan.inputs.parsing.source import about
-from mbsplan.inputs.terrain import tiff_tags
+from mbsplan.inputs.parsing.source import TIFF_MAGIC, about
 from mbsplan.inputs.terrain.ascii_grid import ascii_tile, is_ascii_grid
 from mbsplan.inputs.terrain.gdal_tiles import gdal_tile
 from mbsplan.inputs.terrain.height_units import given_unit_m
@@ -105,10 +104,10 @@ def _tile(finder: RasterFinder, file: RasterFile) -> Tile:
     if file.key.endswith(".hgt"):
         return srtm_tile(file)
     head = file.head(400)
-    if head[:4] in tiff_tags.MAGIC:
-        return gdal_tile(file, finder.gdal_path(file), "GeoTIFF")
+    if head[:4] in TIFF_MAGIC:
+        return gdal_tile(file, finder.gdal_path(file), is_dted=False)
     if any(head[start : start + 4] == b"UHL1" for start in (0, 80, 160)):
-        return gdal_tile(file, finder.gdal_path(file), "DTED file")
+        return gdal_tile(file, finder.gdal_path(file), is_dted=True)
     if is_ascii_grid(head):
         return ascii_tile(file)
     if b"<VRTDataset" in head:

@@ -24,21 +24,26 @@ _CACHE_BYTES = 64_000_000  # GDAL's default is a share of the machine's memory.
 
 
 @contextmanager
-def open_geotiff(file: Path | bytes) -> Iterator[Any]:
-    """A rasterio dataset. A mask or an overview beside it could name a server, so is not seen."""
-    rasterio = import_extra("rasterio", "terrain", "reading a GeoTIFF")
+def open_geotiff(file: Path | str | bytes, *, is_dted: bool = False) -> Iterator[Any]:
+    """A rasterio dataset. A mask or an overview beside it could name a server, so is not seen.
+
+    A ``str`` is passed to GDAL as it is, so it must be a path that mbsplan has put together.
+    """
+    form, driver = ("DTED file", "DTED") if is_dted else ("GeoTIFF", "GTiff")
+    rasterio = import_extra("rasterio", "terrain", f"reading a {form}")
     settings = rasterio.Env(
         GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR",
         GDAL_PAM_ENABLED="NO",
         GDAL_CACHEMAX=_CACHE_BYTES,
         GTIFF_REPORT_COMPD_CS="YES",
+        DTED_VERIFY_CHECKSUM="YES",
     )
-    with settings, warnings.catch_warnings(), damaged("GeoTIFF"), ExitStack() as stack:
+    with settings, warnings.catch_warnings(), damaged(form), ExitStack() as stack:
         warnings.simplefilter("ignore")
         if isinstance(file, bytes):
-            data = stack.enter_context(rasterio.MemoryFile(file)).open(driver="GTiff")
+            data = stack.enter_context(rasterio.MemoryFile(file)).open(driver=driver)
         else:
-            data = rasterio.open(file.absolute(), driver="GTiff")
+            data = rasterio.open(file if isinstance(file, str) else file.absolute(), driver=driver)
         if stack.enter_context(data).tags(ns="OVERVIEWS"):
             raise InputError("it leans on a separate overview or mask; export it as one GeoTIFF")
         yield data

@@ -86,7 +86,7 @@ def ascii_tile(file: RasterFile) -> Tile:
     header, last_line = _header(file)
     shape, matrix = _placed(header)
     sidecars = read_sidecars(file)
-    crs, notes = sidecars.aux.get("SRS") or sidecars.prj, []
+    crs, notes = sidecars.facts.get("SRS") or sidecars.facts.get("prj", "").strip(), []
     if not crs:
         if matrix[0, 0] > _WIDEST_CELL_DEG or abs(matrix[0, 2]) > 360 or abs(matrix[1, 2]) > 91:
             raise InputError("an ASCII grid does not say where it lies; keep its .prj beside it")

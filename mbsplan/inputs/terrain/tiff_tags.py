@@ -11,8 +11,6 @@ from typing import IO
 
 from mbsplan.inputs.terrain.height_units import Declared
 
-MAGIC = (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+")
-
 _GEO_KEYS_TAG, _GDAL_METADATA_TAG = 34735, 42112
 _VERTICAL_UNITS_KEY = 4099
 _EPSG_UNITS = {9001: "metre", 9002: "foot", 9003: "US survey foot", 9036: "km", 9096: "yard"}

@@ -44,7 +44,7 @@ class Tile:
         with np.errstate(all="ignore"):
             area = abs(np.linalg.det(self.matrix[:, :2]))
         if not (np.all(np.abs(self.matrix) < 1e9) and area > 1e-20):
-            raise unplaced()
+            raise InputError("it does not say where it lies; export it as a GeoTIFF with a CRS")
 
     def cells(self, xy: Floats) -> Floats:
         """From (2, N) coordinates in its CRS to columns and rows."""
@@ -55,10 +55,6 @@ class Tile:
         """(2, 4), in its CRS."""
         rows, cols = self.shape
         return self.matrix @ [[0, cols, cols, 0], [0, 0, rows, rows], [1, 1, 1, 1]]
-
-
-def unplaced() -> InputError:
-    return InputError("it does not say where it lies; export it as a GeoTIFF with a CRS")
 
 
 @lru_cache(maxsize=64)

@@ -125,21 +125,17 @@ def _enclose(volume: Volume, walls: list[list[Point]]) -> None:
 
 def _from_loose_walls(loose: list[tuple[Volume, list[list[Point]]]]) -> list[Volume]:
     """Boxes with no roof. Where each wall is a placemark, those that touch make one box."""
-    shapes = [_lines(walls) or shapely.Point() for _, walls in loose]
-    if not shapes:
+    if not loose:
         return []
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
+    from scipy.cluster.hierarchy import DisjointSet
 
-    lone = np.array([len(walls) == 1 for _, walls in loose])
-    pairs = shapely.STRtree(shapes).query(shapes, "intersects")
-    pairs = pairs[:, lone[pairs].all(axis=0)]
-    touching = coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(loose), len(loose)))
-    boxes: dict[int, list[int]] = defaultdict(list)
-    for k, box in enumerate(connected_components(touching, directed=False)[1]):
-        boxes[box].append(k)
+    touching = DisjointSet(range(len(loose)))
+    first_at: dict[tuple[float, float], int] = {}
+    for k, (_, walls) in enumerate(loose):
+        for point in walls[0] if len(walls) == 1 else ():
+            touching.merge(k, first_at.setdefault(point[:2], k))
     volumes = []
-    for members in boxes.values():
+    for members in map(sorted, touching.subsets()):
         volume, others = loose[members[0]][0], [loose[k][0] for k in members]
         floors = [other.floor or Floor(0.0, "ground") for other in others]
         volume.floor, volume.restricts = agreed_floor(floors), any(v.restricts for v in others)

@@ -1,4 +1,4 @@
-"""Which of a large file's zones lie near the operation, judged by their bounds alone."""
+"""Which of a large file's zones lie near the operation, going by their bounds alone."""
 
 from __future__ import annotations
 
