@@ -71,6 +71,8 @@ def _samples_m(segments_m: Floats, step_m: float) -> Floats:
 
 def fence_leaks(plan: Plan, free: Any, frame: LocalFrame) -> Iterator[str]:
     """``free`` is what an uploaded fence leaves open. It must lie in every inclusion fence."""
-    for zone in plan.scenario.no_fly:
-        if zone.inclusion and not no_fly.drawn(zone, frame).buffer(_SAME_EDGE_M).covers(free):
+    for zone in (zone for zone in plan.scenario.no_fly if zone.inclusion):
+        # The autopilot's polygons cannot span the date line, so a crack along it stays open.
+        allowed = no_fly.drawn(zone, frame) | no_fly.date_line(frame)
+        if not allowed.buffer(_SAME_EDGE_M).covers(free):
             yield f"the fence reaches outside {zone.label}; plan again"

@@ -117,9 +117,7 @@ class _Fencer:
         is_clear = inside.covers(paths) and inside.boundary.distance(paths) >= _CLEARANCE_M
         if not (is_clear and _fits(outer, most_bytes)):
             return None
-        # A boundary keeps no hole of an inclusion fence, and over the date line it is a circle.
-        beyond = no_fly.polygons(self._outside & inside.buffer(-_ROUNDING_M, join_style="mitre"))
-        beyond = no_fly.polygons(self._outside & inside.buffer(1)) if beyond else []
+        beyond = self._left_open(outer, inside)
         near = [zone for zone in self._zones if zone.intersects(inside)]
         clipped = [part for zone in near for part in no_fly.polygons(zone & inside.buffer(1))]
         for zones in self._zones, near, clipped:
@@ -127,6 +125,18 @@ class _Fencer:
             if fence := self._draw(outer, pieces, paths, most_bytes):
                 return fence
         return None
+
+    def _left_open(self, outer: Fence, inside: Any) -> list[Any]:
+        """What the boundary leaves open outside the inclusion fences, to be fenced off as zones.
+
+        That is their holes and, where the date line makes the boundary a circle, its rim.
+        """
+        if outer.boundary_circle:
+            inside = no_fly.circle_area(outer.boundary_circle, self._area.frame, 1.01)
+        if not self._outside.intersects(inside.buffer(-_ROUNDING_M, join_style="mitre")):
+            return []
+        beyond = self._outside & inside.buffer(1)
+        return no_fly.polygons(beyond - no_fly.date_line(self._area.frame))
 
     def _draw(self, outer: Fence, pieces: list[Any], paths: Any, most_bytes: float) -> Fence | None:
         """Coarsen, step by step, whichever piece adds the least area for the items it saves."""

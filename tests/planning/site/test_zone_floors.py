@@ -132,6 +132,15 @@ def test_an_inclusion_fence_binds_stations_pads_paths_and_the_geofence(tmp_path,
     assert "reaches outside the inclusion fence" in faults["fence"]
 
 
+def test_an_inclusion_fence_across_the_date_line():
+    origin = (-16.8, 179.998)
+    fence = replace(zone(square(-200, -200, 1000, 200), origin=origin), inclusion=True)
+    (uav,) = make_plan(scenario([(800, 0)], origin=origin, no_fly=fence)).uavs
+    rings = [metres(*np.transpose(ring), origin) for ring in uav.fence.polygons]
+    closed = shapely.union_all(list(map(shapely.Polygon, rings)))
+    assert shapely.contains_xy(closed, [400, 400], [230, -230]).all()
+
+
 def test_a_refusal_names_the_zone():
     zones = [zone(FIELD, name="Field"), zone(square(1000, -900, 3000, 900), name="Airport")]
     with pytest.raises(MbsplanError, match="the no-fly zone 'Airport'"):
