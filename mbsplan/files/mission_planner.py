@@ -43,8 +43,9 @@ class _Marker(NamedTuple):
 
 
 def with_land_starts(mission: Mission) -> Mission | None:
-    """A planned mission in this form; None if that takes more items than a small board holds."""
-    legs = _ReturnLegs(mission)
+    """The mission in this form; None if it has no return, or would not fit a small board."""
+    if (legs := _return_legs(mission)) is None:
+        return None
     markers = legs.corner_markers()
     while len(mission) - 1 + len(markers) <= MAX_MISSION_ITEMS:
         if (place_m := legs.misled_at(markers)) is None:
@@ -78,15 +79,19 @@ def misleads_a_recall(mission: Mission) -> bool:
             markers.append(_Marker(number, item))
         else:
             number += 1
-    if not markers or usual == mission:
-        return False  # The safety check refuses a mission with neither command, or with both.
-    try:
-        legs = _ReturnLegs(usual)
-    except UncheckableMission:
-        return False  # Likewise.
+    if usual == mission or (legs := _return_legs(usual)) is None:
+        return False  # It has no markers to go by, or the safety check will refuse it.
     if any(m.item.frame != usual[1].frame or m.before >= len(usual) for m in markers):
         return True
     return legs.misled_at(markers) is not None
+
+
+def _return_legs(mission: Mission) -> _ReturnLegs | None:
+    try:
+        legs = _ReturnLegs(mission)
+    except UncheckableMission:
+        return None
+    return legs if legs.start and legs.count else None
 
 
 class _ReturnLegs:
@@ -100,6 +105,7 @@ class _ReturnLegs:
         lengths_m = np.linalg.norm(np.diff(corners_m, axis=0), axis=1)
         is_return = (path.item[1:] > self.start) & (lengths_m >= _SHORTEST_LEG_M)
         self._legs_m, self._items = self._all_m[is_return], path.item[1:][is_return]
+        self.count = len(self._items)
 
     def corner_markers(self) -> list[_Marker]:
         if len(self._legs_m) == 1:

@@ -1,9 +1,11 @@
 """Where a real ArduCopter differs from what its parameters seem to say, on ArduCopter SITL."""
 
 import contextlib
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from fleet_links import Lossy, lossy_proxy
 from fleet_plans import HOME, offset
 from fleet_witness import witness
 from pymavlink.dialects.v20 import ardupilotmega as mav
@@ -72,8 +74,8 @@ class Copter:
 def switch_on(arducopter, one_uav):
     with contextlib.ExitStack() as stack:
 
-        def start(**parameters):
-            options = {"arducopter": arducopter, "speedup": SPEEDUP, "parameters": parameters}
+        def start(speedup=SPEEDUP, **parameters):
+            options = {"arducopter": arducopter, "speedup": speedup, "parameters": parameters}
             (address,) = stack.enter_context(
                 mbsplan.simulated_fleet(one_uav, **options)
             ).connections
@@ -156,10 +158,40 @@ def all_parameters(seen):
     return {name: v for name, v in seen.parameters.items() if not name.startswith(changing)}
 
 
-def test_restore_returns_every_value_and_the_fence_is_never_off(switch_on):
+class CutAtWrite(Lossy):
+    """The way to the copter. It carries that PARAM_SET, and from then on neither way works."""
+
+    def __init__(self, step, way_back):
+        super().__init__(0, loss=0, duplication=0, delay_s=0, late_s=0)
+        self._step, self._way_back, self._writes = step, way_back, set()
+
+    def put(self, frame, now_s):
+        super().put(frame, now_s)
+        if frame[7] == mav.MAVLINK_MSG_ID_PARAM_SET:
+            self._writes.add(frame[10:-2])
+        if len(self._writes) > self._step:
+            self.loss = self._way_back.loss = 1
+
+
+@pytest.mark.parametrize("step", range(8) if os.environ.get("MBSPLAN_ALL_CUTS") else [6])
+def test_a_cut_link_leaves_the_fence_on_and_restore_returns_every_value(switch_on, step):
+    """MBSPLAN_ALL_CUTS=1 tries each of the eight writes. The seventh is to FENCE_TYPE."""
     own = {"FENCE_ENABLE": 1, "FENCE_TYPE": 3, "BATT_FS_LOW_ACT": 2, "WPNAV_SPEED": 300}
-    copter = switch_on(BATT_VOLT_MULT=reading(25.2), **own)
-    found = all_parameters(copter.seen)
+    copter = switch_on(speedup=4, BATT_VOLT_MULT=reading(25.2), **own)
+    found, way_back = all_parameters(copter.seen), Lossy(0, 0, 0, 0, 0)
+    with (
+        lossy_proxy(copter.address, CutAtWrite(step, way_back), way_back) as radio,
+        pytest.raises(mbsplan.MbsplanError, match="link was lost") as caught,
+    ):
+        mbsplan.upload(copter.folder, radio, set_parameters=True)
+    assert (
+        copter.seen.latest["SYS_STATUS"].onboard_control_sensors_enabled
+        & mav.MAV_SYS_STATUS_GEOFENCE
+    )
+    for name, value in all_parameters(copter.seen).items():
+        assert value == found[name] or f"{name} from {found[name]:g} to {value:g}" in str(
+            caught.value
+        )
     mbsplan.upload(copter.folder, copter.address, set_parameters=True)
     assert not [m for m in copter.seen.values if (m.param_id, m.param_value) == ("FENCE_ENABLE", 0)]
     changed = {name for name, value in all_parameters(copter.seen).items() if found[name] != value}

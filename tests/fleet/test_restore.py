@@ -108,10 +108,10 @@ def test_a_restore_that_is_cut_at_each_step_can_be_run_again(bench, enable, step
         assert (at.changed, at.fence) == ({}, at.found_fence)
 
 
-def test_a_parameter_that_it_lacks_stops_all_writes(bench):
-    at = bench(version=(4, 7))
-    del at.copter.parameters["FENCE_ALT_MAX_TP"]
-    with pytest.raises(MbsplanError, match="no parameter FENCE_ALT_MAX_TP; no parameter was ch"):
+def test_a_parameter_that_goes_unanswered_stops_all_writes(bench):
+    at, reads = bench(), itertools.count()
+    at.copter.drop_in = lambda m: getattr(m, "param_id", "") == "FENCE_ACTION" and next(reads) < 25
+    with pytest.raises(MbsplanError, match=r"FENCE_ACTION could not be read.*no parameter was ch"):
         at.upload()
     assert not at.copter.count("PARAM_SET")
 

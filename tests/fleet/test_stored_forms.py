@@ -10,6 +10,7 @@ from mbsplan.files.waypoints import read_waypoints
 from mbsplan.fleet.ardupilot.launch import launch
 from mbsplan.fleet.mavlink.mission_protocol import download_items, upload_items
 from mbsplan.fleet.mavlink.stored_items import MissionType, fence_items
+from mbsplan.fleet.operations.recall import recall_vehicle
 from mbsplan.fleet.session import FleetSession
 from mbsplan.planning.mission.items import Fence
 from mbsplan.planning.scenario import TRACKING_ERROR_M
@@ -61,3 +62,18 @@ def test_mission_planners_form_returns_by_the_corridor(arducopter, far, cause, n
     assert np.linalg.norm(seen.turned_at - seen.station) > 15
     assert seen.farthest_from_path_m() < TRACKING_ERROR_M
     assert np.linalg.norm(seen.place) < 1
+
+
+def test_the_built_in_copter_flies_that_form_too(far):
+    items = read_waypoints(far.file.with_suffix(".mission-planner.txt"))
+    with (
+        start_vehicle(far.uav.pad, simulator="builtin", speedup=25) as simulated,
+        FleetSession(simulated.address) as session,
+    ):
+        (vehicle,) = session.discover(list, 60)
+        session.finish(vehicle, upload_items(vehicle, items, MissionType.MISSION))
+        session.finish(vehicle, launch(vehicle))
+        assert session.finish(vehicle, recall_vehicle(vehicle)) == "returning by its planned legs"
+        session.wait_until(lambda: not vehicle.armed)
+        assert vehicle.position == pytest.approx((far.uav.pad.lat, far.uav.pad.lon), abs=1e-6)
+        assert vehicle.clock_s < 45 + far.uav.flight_s / 2

@@ -23,7 +23,7 @@ def plan_change(vehicle: Vehicle, wanted: Mapping[str, float]) -> Task[SettingsC
     """Read what is to be changed. A parameter that the vehicle lacks stops all, unwritten."""
     found = yield from read_parameters(vehicle, dict.fromkeys([*wanted, "FENCE_ENABLE"]))
     if missing := [key for key in wanted if key not in found]:
-        raise VehicleError(f"it has no parameter {listing(missing)}")
+        raise VehicleError(f"{listing(missing)} could not be read; it may have no such parameter")
     return SettingsChange(found, wanted)
 
 

@@ -38,7 +38,7 @@ def load(
     """Gives what the vehicle is now proven to hold, in words.
 
     The parameters in ``keep`` are not written. With ``save_old``, whatever is replaced of the
-    fence and the parameters is saved for ``restore`` first.
+    fence and the parameters is saved for ``restore`` first, and each change is logged.
     """
     upload = _Upload(vehicle, sortie, save_old)
     return while_disarmed(vehicle, upload.run(fence, set_parameters, keep), _IF_ARMED)
@@ -98,7 +98,7 @@ class _Upload:
             old = read_old_settings(vehicle).before_writing(change.found, change.writes)
             write_old_settings(vehicle, old)
         yield from change.run(vehicle)
-        if self._save_old:
+        if self._save_old and change.writes:
             for line in change.changes:
                 log.info("%s: changed %s", sortie.uav.name, line)
             low_battery, *_ = yield from battery_failsafe_rows(vehicle, sortie)
