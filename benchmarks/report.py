@@ -1,4 +1,4 @@
-"""Writing a plan folder and using its report, at 100,000 terminals and at 80.
+"""Writing a plan folder and using its report, and the live map with 60 aircraft.
 
     python benchmarks/report.py
 
@@ -14,14 +14,18 @@ from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import sync_playwright
+from support import print_table
 
 import mbsplan
 from mbsplan.inputs.terminals import Terminals
+from mbsplan.report.live.server import LiveMap
+from mbsplan.report.live.snapshot import LiveAircraft, Snapshot
+from mbsplan.report.scene import Scene
 
-TARGETS = {"write the folder": 3.0, "open the report": 2.0, "redraw the map": 0.1}
-"""Seconds, at 100,000 terminals."""
-
+MISSIONS = Path(__file__).parent.parent / "missions"
 RUNS = 5
+MOST_MB = 10
+LIVE_UPDATES = 40
 
 # Reading a pixel back makes the browser finish the drawing.
 REDRAW = """async (key) => {
@@ -33,37 +37,87 @@ REDRAW = """async (key) => {
 }"""
 
 
+def scatter(count, side_deg, **options):
+    lat, lon = np.random.default_rng(1).uniform(-side_deg / 2, side_deg / 2, (2, count))
+    return mbsplan.load_scenario(Terminals(lat, lon + 30), method="spiral", **options)
+
+
+def population(side):
+    """A grid of cells 10 m wide, each with a weight."""
+    lat, lon = np.indices((side, side)).reshape(2, -1) * 9e-5
+    weights = np.random.default_rng(1).lognormal(0, 1, len(lat))
+    return mbsplan.load_scenario(Terminals(lat, lon + 30, weights), radius_m=500, max_uavs=10)
+
+
+SCENARIOS = {
+    "80 terminals": lambda: mbsplan.load_scenario(MISSIONS / "paper.toml"),
+    "hills": lambda: mbsplan.load_scenario(MISSIONS / "hills.toml"),
+    "3 days of relief": lambda: mbsplan.load_scenario(
+        MISSIONS / "paper.toml", relief=True, service_time_s="3d"
+    ),
+    "a large fleet": lambda: scatter(900, 0.06, radius_m=300, endurance_s="3h"),
+    "a million terminals": lambda: population(1000),
+}
+
+
 def seconds(action, *arguments):
-    times = []
-    for _ in range(RUNS):
-        start = time.perf_counter()
-        action(*arguments)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    start = time.perf_counter()
+    action(*arguments)
+    return time.perf_counter() - start
 
 
-def measure(count, page, folder):
-    lat, lon = np.random.default_rng(1).uniform(-0.014, 0.014, (2, count))
-    terminals = Terminals(lat, lon + 30, names=[f"House {k}" for k in range(count)])
-    plan = mbsplan.make_plan(mbsplan.load_scenario(terminals, radius_m=500, method="spiral"))
+def measure(plan, page, folder):
+    """Seconds to write the folder and, of that, for the margin; megabytes; seconds in the page."""
+    if plan.scenario.terrain:
+        mbsplan.save_plan(plan, folder)  # Compiles or loads the link test.
+    write_s, report = seconds(mbsplan.save_plan, plan, folder), folder / "report.html"
     return (
-        seconds(mbsplan.save_plan, plan, folder),
-        seconds(page.goto, (folder / "report.html").as_uri()),
+        write_s,
+        seconds(lambda scene: scene.signal, Scene(plan)),
+        report.stat().st_size / 1e6,
+        statistics.median(seconds(page.goto, report.as_uri()) for _ in range(RUNS)),
         statistics.median(page.evaluate(REDRAW, key) for key in ["ArrowLeft", "ArrowRight"] * RUNS),
     )
+
+
+def live_delays_s(plan, count, page):
+    """From each snapshot until the page shows it, with ``count`` aircraft on the move."""
+    delays_s = []
+    with LiveMap(Scene(plan)) as live:
+        page.goto(live.url)
+        for step in range(1, LIVE_UPDATES + 1):
+            aircraft = []
+            for uav in plan.uavs[:count]:
+                ends = [(at.lat, at.lon) for at in (uav.pad, plan.hover_point_of(uav))]
+                lat, lon = np.average(ends, 0, [LIVE_UPDATES - step, step])
+                aircraft.append(LiveAircraft(uav.id, "outbound", lat, lon, 50, 90, 0.3, True))
+            time.sleep(step * 0.037 % 0.2)  # Out of step with the page's own requests.
+            live.show(Snapshot(step, tuple(aircraft)))
+            shown = f"document.querySelector('#now-clock strong').textContent == 'T+00:{step:02d}'"
+            delays_s.append(seconds(page.wait_for_function, f"() => {shown}"))
+    return delays_s
 
 
 def main():
     if not (binary := shutil.which("chromium") or shutil.which("google-chrome")):
         sys.exit("no Chromium on PATH")
+    plans = {name: mbsplan.make_plan(scenario()) for name, scenario in SCENARIOS.items()}
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=binary)
-        page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
-        small, large = (measure(count, page, Path(scratch, str(count))) for count in (80, 100_000))
-    print("| step | 100,000 terminals | target | baseline: 80 terminals |\n|---|---|---|---|")
-    for (step, target_s), large_s, small_s in zip(TARGETS.items(), large, small, strict=True):
-        print(f"| {step} | {large_s:.3f} s | {target_s:g} s | {small_s:.3f} s |")
-    return int(any(found > target for found, target in zip(large, TARGETS.values(), strict=True)))
+        size = {"width": 1280, "height": 900}
+        page = browser.new_page(offline=True, viewport=size)
+        rows = {name: measure(plan, page, Path(scratch, name)) for name, plan in plans.items()}
+        page = browser.new_page(viewport=size)
+        delays_s = {count: live_delays_s(plans["a large fleet"], count, page) for count in (1, 60)}
+    print_table(
+        ["plan", "UAVs", "write (s)", "the margin (s)", "report (MB)", "open (s)", "redraw (s)"],
+        ([name, len(plans[name].uavs), *(f"{x:.2f}" for x in row)] for name, row in rows.items()),
+    )
+    print_table(
+        ["aircraft on the live map", "median delay (s)", "longest (s)"],
+        ([n, f"{statistics.median(s):.2f}", f"{max(s):.2f}"] for n, s in delays_s.items()),
+    )
+    return int(any(row[2] > MOST_MB for row in rows.values()))
 
 
 if __name__ == "__main__":

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import io
-from collections.abc import Iterable
+import re
 
 import numpy as np
 
@@ -12,6 +10,13 @@ from mbsplan.geo.frame import distance_m
 from mbsplan.inputs.parsing.text import spreadsheet_safe
 from mbsplan.planning.plan import Plan, uav_name
 from mbsplan.report import formatting
+
+COLUMNS = (
+    *("name", "lat", "lon", "weight"),
+    *("uav", "channel", "distance_m", "unserved_reason", "source_row"),
+)
+
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def unserved_reasons(plan: Plan) -> list[str]:
@@ -23,41 +28,35 @@ def unserved_reasons(plan: Plan) -> list[str]:
 
 
 def render_assignment(plan: Plan) -> str:
-    """One row for each terminal, in the source's order. It is built by columns, for speed.
+    """One row for each terminal, in the source's order.
 
     ``uav`` is the station's first aircraft. With relief, a last column names all that hold it.
     """
     terminals, assignment = plan.scenario.terminals, plan.coverage.assignment
 
-    def by_station(texts: Iterable[object]) -> list[str]:
-        labels = np.array([*map(str, texts), ""], object)  # The last is for the index -1.
-        return list(labels[assignment])
-
+    holders = [f",{_quoted(formatting.aircraft_names(s))}" for s in plan.stations]
+    holders = [*holders, ","] if plan.scenario.relief else [""] * (len(holders) + 1)
+    service = [f",,,{reason}" for reason in unserved_reasons(plan)]
     served = np.flatnonzero(assignment >= 0)
     lat, lon = np.array([(s.lat, s.lon) for s in plan.stations])[assignment[served]].T
-    distances = np.full(len(terminals), "", object)
-    distances_m = distance_m(terminals.lat[served], terminals.lon[served], lat, lon)
-    distances[served] = [f"{metres:.1f}" for metres in distances_m.tolist()]
-    columns: dict[str, Iterable[object]] = {
-        "name": (name and spreadsheet_safe(name) for name in terminals.names),
-        "lat": map("{:.7f}".format, terminals.lat.tolist()),
-        "lon": map("{:.7f}".format, terminals.lon.tolist()),
-        "weight": map("{:.15g}".format, terminals.weights.tolist()),
-        "uav": by_station(uav_name(station.uav_id) for station in plan.stations),
-        "channel": by_station(station.channel for station in plan.stations),
-        "distance_m": list(distances),
-        "unserved_reason": unserved_reasons(plan),
-        "source_row": range(1, len(terminals) + 1)
-        if terminals.rows is None
-        else terminals.rows.tolist(),
-    }
-    if plan.scenario.relief:
-        columns["aircraft"] = by_station(map(formatting.aircraft_names, plan.stations))
-
+    distances_m = distance_m(terminals.lat[served], terminals.lon[served], lat, lon).tolist()
+    servers = [f"{uav_name(station.uav_id)},{station.channel}" for station in plan.stations]
+    stations = assignment.tolist()
+    for index, metres in zip(served.tolist(), distances_m, strict=True):
+        service[index] = f"{servers[stations[index]]},{metres:.1f},"
+    rows = zip(
+        [name and _quoted(spreadsheet_safe(name)) for name in terminals.names],
+        *(column.tolist() for column in (terminals.lat, terminals.lon, terminals.weights)),
+        service,
+        range(1, len(terminals) + 1) if terminals.rows is None else terminals.rows.tolist(),
+        [holders[station] for station in stations],  # The last is for the index -1.
+        strict=True,
+    )
     # The mark makes Excel read the names as UTF-8.
-    text = io.StringIO(newline="")
-    text.write("\ufeff")
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
-    return text.getvalue()
+    head = "\ufeff" + ",".join(COLUMNS) + ",aircraft" * plan.scenario.relief + "\r\n"
+    return head + "".join(["%s,%.7f,%.7f,%.15g,%s,%d%s\r\n" % row for row in rows])  # noqa: UP031
+
+
+def _quoted(text: str) -> str:
+    """As the csv module would, which is too slow for a million rows."""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mbsplan.arrays import Bools
+from mbsplan.arrays import Bools, Floats
 from mbsplan.planning.plan import Coverage, Plan
 from mbsplan.planning.scenario import Scenario
 from mbsplan.report import formatting
@@ -123,11 +123,24 @@ def _terminals(axes: Any, scene: CoverageScene) -> None:
         )
         axes.plot([], [], "o", ms=3, color=COLOURS["muted"], label=label)
     if is_left_out.sum() > _MOST_VECTOR_MARKS:  # So many crosses would hide the plan.
-        draw(is_left_out, 1, marker="s", lw=0, color=_PALE_ALARM, zorder=0)
+        _wash(axes, scene.terminals_m[is_left_out], weights[is_left_out])
         axes.plot([], [], "s", ms=5, color=_PALE_ALARM, label="Not covered")
     elif is_left_out.any():
         draw(is_left_out, 1.2, marker="x", lw=0.2 * size + 0.1, color=_ALARM, zorder=4)
         axes.plot([], [], "x", ms=4, color=_ALARM, label="Not covered")
+
+
+def _wash(axes: Any, points_m: Floats, weights: Floats) -> None:
+    """Redder where there is more weight."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    bins = min(_GROUND_SAMPLES, int(np.sqrt(len(points_m)) / 3))
+    sums, x, y = np.histogram2d(points_m[:, 0], points_m[:, 1], bins, weights=weights + 1e-9)
+    look = {
+        "cmap": LinearSegmentedColormap.from_list("", [(_ALARM, 0.07), (_ALARM, 0.5)]),
+        "vmax": np.percentile(sums[sums > 0], 98),
+    }
+    axes.pcolormesh(x, y, np.ma.masked_equal(sums.T, 0), zorder=0, rasterized=True, **look)
 
 
 def _lines(axes: Any, scene: CoverageScene) -> None:

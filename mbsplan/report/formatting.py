@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 
 from mbsplan.errors import counted
+from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Aircraft, Plan, Station, uav_name
 
 MOST_MAPPED_TERMINALS = 200_000
 """More would make a KML or a GeoJSON file that viewers cannot open."""
 
+_PEOPLE = re.compile(r"^weights: .*'(pop(ulation)?|people|persons|residents|inhabitants)'", re.I)
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
@@ -106,6 +109,19 @@ def service(station: Station) -> str:
 
 def corridor(uav: Aircraft) -> str:
     return f"{length(uav.path_m)} each way, {uav.transit_agl_m:.0f} m above the ground"
+
+
+def weights_are_people(terminals: Terminals) -> bool:
+    """Whether they come from a population raster, or from a column whose title says so."""
+    return any(_PEOPLE.search(note) for note in terminals.notes) or terminals.row_kind == "cell"
+
+
+def weight_of(terminals: Terminals, part: float | None = None) -> str:
+    """``1,200 people``, ``300 of 1,200 people`` or ``a weight of 300 of 1,200``."""
+    figures = number(float(terminals.weights.sum()))
+    if part is not None:
+        figures = f"{number(part)} of {figures}"
+    return f"{figures} people" if weights_are_people(terminals) else f"a weight of {figures}"
 
 
 def unmapped_terminals(plan: Plan) -> str | None:

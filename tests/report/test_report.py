@@ -75,6 +75,17 @@ def test_a_relief_plan_shows_its_bound_its_rota_and_its_supplies():
     assert "1,040 batteries, if none is" in text_of(replace(plan, supplies=()), "launch-sheet")
 
 
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("Population", "cover 30 of 40 people ✕ 10 people not"), ("jobs", "cover 12 of 16 terminals")],
+)
+def test_weights_are_called_people_only_where_their_source_says_so(full, column, words):
+    old = full.scenario.terminals
+    terminals = Terminals(old.lat, old.lon, old.weights, notes=[f"weights: {column!r}"])
+    plan = replace(full, scenario=replace(full.scenario, terminals=terminals))
+    assert words in text_of(plan, "header")
+
+
 def test_zones_are_named_with_what_they_do(full):
     ring = tuple(away(HOME, bearing, 3000) for bearing in (0, 120, 240))
     aside = SetAside(Zone("Class C", ring), "its floor is at 900 m")

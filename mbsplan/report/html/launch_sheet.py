@@ -27,9 +27,9 @@ _HOUR_S = 3600
 _SHIFT_S = 6 * _HOUR_S
 
 _LOADING = (
-    "A mission is safe only from its own pad. Load the .plan file in QGroundControl, or the "
-    ".waypoints file in a Mission Planner newer than 1.3.83 (Help, Check for BETA Updates). Never "
-    "delete the DO_RETURN_PATH_START row to make it load."
+    "A mission is safe only from its own pad. In QGroundControl, load the UAV's .plan file. In "
+    "Mission Planner, load its .mission-planner.txt file: version 1.3.83 cannot open the "
+    ".waypoints file, and newer ones open either."
 )
 
 

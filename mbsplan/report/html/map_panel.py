@@ -10,6 +10,9 @@ from mbsplan.report import formatting
 from mbsplan.report.html.markup import Content, Html, swatch, tag
 from mbsplan.report.styles import COLOURS, SIGNAL_BANDS, STYLES, Style
 
+_MOST_IN_SPIRAL = 40
+"""With more stations the spiral hides the map, so it starts switched off."""
+
 _INK, _ALARM, _BLUE = COLOURS["ink"], COLOURS["alarm"], STYLES[0].colour
 
 
@@ -107,9 +110,9 @@ def legend(plan: Plan, data: dict[str, Any], *, is_live: bool = False) -> Html:
     """The live map always has aircraft to show, and never fetches streets."""
     has_flights = is_live or bool(data["replays"])
     station = tag("circle", cx=13, cy=7, r=6, fill="#fff", stroke=_BLUE, stroke_width=1.6)
-    left_out = int((plan.coverage.assignment < 0).sum())
+    is_anyone_out = bool((plan.coverage.assignment < 0).any())
     fixed = [
-        left_out > 0 and tag("li.alarm", swatch(LEFT_OUT_MARK), f"Not covered ({left_out:,})"),
+        is_anyone_out and tag("li.alarm", swatch(LEFT_OUT_MARK), "Not covered"),
         tag("li", swatch(station), "UAV station"),
         any(s["relay"] for s in data["stations"]) and tag("li", swatch(RELAY_MARK), "Relay"),
     ]
@@ -184,10 +187,10 @@ def _layers(
 
     has_flights = is_live or bool(data["replays"])
     marks = [mark(style, 4 + 9 * k, 3.2) for k, style in enumerate(STYLES[:3])]
-    sized = " and weight" if data["terminals"]["weights"] else ""
+    sized = "weight" if data["terminals"]["weights"] else "station"
     yield (
         "terminals",
-        f"Terminals, by station{sized}",
+        f"Terminals, by {sized}",
         not plan.scenario.terminals.in_area.all(),
         marks,
     )
@@ -231,7 +234,7 @@ def _layers(
     if data["fences"]:
         yield "fence", "Geofence", False, line(COLOURS["muted"], 1.2, "8 3 2 3")
     if len(data["spiral"]) > 1:
-        is_the_plan = plan.scenario.method == "spiral"
+        is_the_plan = plan.scenario.method == "spiral" and len(plan.stations) <= _MOST_IN_SPIRAL
         yield "spiral", "Spiral order", is_the_plan, line(COLOURS["spiral"], 1.8, "2 3")
     if len(plan.stations) > 1:
         yield "channels", "Channels", False, tag("text", "ch", x=6, y=11, font_size=12, fill=_INK)

@@ -25,6 +25,9 @@ def title(plan: Plan) -> str:
         whom = f"all {whom}"
     if terminals.areas:
         whom = _with_areas(plan)
+    elif formatting.weights_are_people(terminals) and terminals.weights.any():
+        part = float(terminals.weights[is_served].sum())
+        whom = formatting.weight_of(terminals, part if served < total else None)
     text = f"{counted(len(plan.uavs), 'UAV')} cover{'s' * (len(plan.uavs) == 1)} {whom}"
     if plan.scenario.relief:
         text += f" for {formatting.duration(plan.scenario.service_time_s)}"
@@ -58,7 +61,10 @@ def header(scene: Scene, verdict: Verdict | None, flight: Verdict | None) -> Htm
 def _statuses(plan: Plan, verdict: Verdict | None, flight: Verdict | None) -> Iterator[Html]:
     left_out = int((plan.coverage.assignment < 0).sum())
     if left_out:
-        text = f"{counted(left_out, 'terminal')} not covered"
+        terminals, text = plan.scenario.terminals, f"{counted(left_out, 'terminal')} not covered"
+        people = float(terminals.weights[plan.coverage.assignment < 0].sum())
+        if people and formatting.weights_are_people(terminals):
+            text = f"{formatting.number(people)} people not covered"
         yield tag("a.pill.loud", outcome(False, text), href="#left-out")
     if plan.checks:
         failed = sum(not check.passed for check in plan.checks)
@@ -90,8 +96,8 @@ def _figures(scene: Scene) -> Iterator[Html]:
     served = plan.coverage.assignment >= 0
     part, whole = float(weights[served].sum()), float(weights.sum())
     covered = f"{formatting.number(part)} of {counted(len(served), 'terminal')}"
-    if (weights != 1).any() or scenario.terminals.areas:
-        covered = f"a weight of {formatting.number(part)} of {formatting.number(whole)}"
+    if scenario.terminals.weights.any() and ((weights != 1).any() or scenario.terminals.areas):
+        covered = formatting.weight_of(scenario.terminals, part)
     longest_s = max(uav.longest_flight_s for uav in plan.uavs)
     model = plan.coverage.link.environment or "radius given"
     if scenario.terrain:

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mbsplan.arrays import Floats
+from mbsplan.geo.terrain import Terrain
 from mbsplan.report.html.packing import metres, packed
 from mbsplan.report.scene import Scene
 from mbsplan.report.signal_map import FLOOR_DB
 
 _MOST_HEIGHTS = 640_000
+_PROBES = 60
 _HEIGHT_STEPS = 65_534
 """A height is one of these, from 1 up. Nought is for no terrain."""
 
@@ -23,7 +26,7 @@ def ground_data(scene: Scene) -> dict[str, Any] | None:
     """Heights at the centres of a grid's cells, north row first, for shading and for profiles."""
     if (terrain := scene.scenario.terrain) is None:
         return None
-    west, south, east, north = bounds_m = scene.surroundings_m(0.2)
+    west, south, east, north = bounds_m = _with_terrain(scene, terrain)
     step_m = max(terrain.cell_m / 2, math.sqrt((east - west) * (north - south) / _MOST_HEIGHTS))
     columns, rows = (max(2, round(side / step_m)) for side in (east - west, north - south))
     across, down = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
@@ -41,6 +44,16 @@ def ground_data(scene: Scene) -> dict[str, Any] | None:
         "rise": rise_m,
         "steps": packed(np.where(known, 1 + np.round((heights_m - low_m) / rise_m), 0), "<u2"),
     }
+
+
+def _with_terrain(scene: Scene, terrain: Terrain) -> Floats:
+    """The plan's surroundings, less the sides on which the terrain has ended."""
+    box_m = scene.surroundings_m(0.2)
+    axes = (np.linspace(box_m[k], box_m[k + 2], _PROBES) for k in (0, 1))
+    points_m = np.dstack(np.meshgrid(*axes)).reshape(-1, 2)
+    known_m = points_m[np.isfinite(terrain.height_amsl_m(*scene.frame.to_wgs84(points_m)))]
+    known_m, step_m = np.vstack([known_m, scene.pads_m]), (box_m[2:] - box_m[:2]) / (_PROBES - 1)
+    return np.concatenate([known_m.min(axis=0) - step_m, known_m.max(axis=0) + step_m])
 
 
 def signal_data(scene: Scene) -> dict[str, Any]:

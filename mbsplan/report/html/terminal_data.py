@@ -8,6 +8,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats, Ints
 from mbsplan.planning.stations.radio_links import LinkTest
+from mbsplan.report import formatting
 from mbsplan.report.html.packing import packed
 from mbsplan.report.scene import CoverageScene
 from mbsplan.report.signal_map import hover_rows
@@ -43,9 +44,10 @@ def terminal_data(scene: CoverageScene) -> dict[str, Any]:
         station[list(group.terminals)] = -1 - index
     is_merged = len(terminals) > MOST_MARKS
     first = mark = np.arange(len(terminals))
+    side_m = 0.0
     if is_merged:
         alone = [i for group in coverage.unserved for i in listed(scene, group.terminals)]
-        first, mark = _merge(scene.terminals_m, station, alone)
+        first, mark, side_m = _merge(scene.terminals_m, station, alone)
     counts = np.bincount(mark)
     x, y = (np.round(100 * np.bincount(mark, axis) / counts) for axis in scene.terminals_m.T)
     x[~scene.is_drawn[first]] = _NOWHERE_CM
@@ -56,8 +58,10 @@ def terminal_data(scene: CoverageScene) -> dict[str, Any]:
         "y": packed(y, "<i4"),
         "station": packed(station[first], "<i4"),
         "weights": packed(weights, "<f8") if (terminals.weights != 1).any() else None,
+        "wholeWeight": formatting.weight_of(terminals),
         "margins": packed(_margins_db(scene), "<f4") if len(terminals) <= _MOST_MARGINS else None,
         "counts": packed(counts, "<i4") if is_merged else None,
+        "mergedOver": round(side_m, 2),
         "first": packed(first, "<i4") if is_merged else None,
         "names": _shortened(names) if any(names) else None,
         "rows": None if terminals.rows is None else packed(terminals.rows[first], "<i4"),
@@ -75,8 +79,8 @@ def _margins_db(scene: CoverageScene) -> Floats:
     return margins_db
 
 
-def _merge(points_m: Floats, station: Ints, alone: list[int]) -> tuple[Ints, Ints]:
-    """Each mark's first terminal, and each terminal's mark, on a grid that leaves few enough."""
+def _merge(points_m: Floats, station: Ints, alone: list[int]) -> tuple[Ints, Ints, float]:
+    """Each mark's first terminal, each terminal's mark, and the side of the grid that it took."""
     offsets_m = points_m - points_m.min(axis=0)
     kind = station - station.min()
     # The bulk sets the first grid, so that a far outlier does not make it coarse.
@@ -89,7 +93,7 @@ def _merge(points_m: Floats, station: Ints, alone: list[int]) -> tuple[Ints, Int
         count = 1 + np.count_nonzero(np.diff(np.sort(key)))
         if count <= MOST_MARKS or not (row.any() or column.any()):
             _, first, mark = np.unique(key, return_index=True, return_inverse=True)
-            return first, mark
+            return first, mark, side_m
         side_m *= max(1.1, float(np.sqrt(count / MOST_MARKS)))
 
 

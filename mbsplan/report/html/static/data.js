@@ -8,7 +8,7 @@ function unpack(text, Type) {
 }
 
 function unpackMetres(text) {
-  return Float64Array.from(unpack(text, Int32Array)).map((centimetres) => centimetres / 100);
+  return new Float64Array(unpack(text, Int32Array)).map((centimetres) => centimetres / 100);
 }
 
 function readPlan() {
@@ -25,7 +25,6 @@ function readPlan() {
   terminals.first &&= unpack(terminals.first, Int32Array);
   terminals.count = terminals.x.length;
   terminals.total = terminals.counts?.reduce((sum, count) => sum + count) ?? terminals.count;
-  terminals.wholeWeight = terminals.weights && `a weight of ${grouped(terminals.weights.reduce((sum, weight) => sum + weight))}`;
   terminals.usualWeight = terminals.weights && (terminals.weights.reduce((sum, weight) => sum + weight) / terminals.count || 1);
   terminals.margins &&= unpack(terminals.margins, Float32Array);
   plan.ground &&= readGround(plan.ground);

@@ -6,6 +6,8 @@ const HOUSE = [[-1, -0.9], [-1, 0.3], [0, 1.2], [1, 0.3], [1, -0.9]];
 const PAD_LABEL_PIXELS = 17;
 
 const isBusy = (plan) => plan.uavs.length > 25;
+// Thin lines need a white edge to show on an aerial picture or a street map.
+const isOnPictures = (map) => map.shows("basemap") || map.shows("streets");
 
 function drawDisks(map) {
   const { pen, view, plan, moment } = map;
@@ -19,6 +21,7 @@ function drawDisks(map) {
     const alpha = map.emphasis(index);
     if (!idle && !map.shows("signal")) pen.circle(...centre, radius, { fill: colour, alpha: 0.09 * alpha });
     const width = map.selectedStation === index ? 2 : 1;
+    if (isOnPictures(map)) pen.circle(...centre, radius, { stroke: "#fff", width: width + 2, alpha: 0.7 * alpha });
     pen.circle(...centre, radius, { stroke: colour, width, alpha: 0.65 * alpha, dash: idle ? [3, 4] : [] });
   });
 }
@@ -30,6 +33,7 @@ function drawCorridors(map) {
   const look = map.shows("tracks")
     ? { width: busy ? 2.5 : 4.5, alpha: busy ? 0.13 : 0.18 }
     : { width: 1, alpha: plan.uavs.length > 80 ? 0.25 : busy ? 0.38 : 0.6 };
+  if (isOnPictures(map)) pen.lines(plan.uavs.map((uav) => uav.path), { stroke: "#fff", width: 3, alpha: 0.6 });
   const alpha = look.alpha * (map.selected === null ? 1 : 0.5);
   pen.lines(plan.uavs.map((uav) => uav.path), { ...look, alpha, stroke: plan.colours.route });
   const chosen = plan.uavs[map.selected];

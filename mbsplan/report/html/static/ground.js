@@ -39,7 +39,7 @@ function drawSetAside({ pen, plan }) {
 }
 
 function drawAreas({ pen, plan }) {
-  for (const { rings } of plan.areas) pen.lines(rings, { stroke: plan.colours.ink, width: 2 }, true);
+  for (const { rings } of plan.areas) pen.lines(rings, { fill: `${plan.colours.ink}12`, rule: "evenodd", stroke: plan.colours.ink, width: 2 }, true);
 }
 
 function drawFence({ pen, plan }) {

@@ -57,6 +57,6 @@ function drawLabels(map) {
     for (const { change, place } of numbered) if (change) labels.add(change, place, gap, ink);
     for (const { id, at, to } of plan.earlier) if (!to) labels.add(`was ${id}`, view.toScreen(at), 9, ink);
   }
-  if (map.shows("spiral")) plan.spiral.forEach((point, k) => labels.add(`S${k + 1}`, view.toScreen(point), gap, spiral));
+  if (map.shows("spiral") && (!isBusy(plan) || plan.radius * view.scale > 45)) plan.spiral.forEach((point, k) => labels.add(`S${k + 1}`, view.toScreen(point), gap, spiral));
   if (map.shows("grid")) labelGrid(map, labels);
 }

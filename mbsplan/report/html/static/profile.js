@@ -73,7 +73,7 @@ function terminalProfile(plan, i) {
   const station = plan.stations[isServed ? terminals.station[i] : nearestOf(plan.stations.length, gapOf, Infinity)];
   const chart = station && linkProfile(plan, station, end, isServed);
   if (!chart) return null;
-  const from = isServed ? station.name : `${station.name}, the nearest,`;
+  const from = isServed ? station.name : `the nearest station, ${station.name},`;
   const verdict = isServed ? marginText(terminals, i) : `Not covered: ${plan.reasons[-1 - terminals.station[i]]}`;
   return { title: `From ${from} to ${terminalLabel(terminals, i)}`, verdict, chart, line: [station.at, end] };
 }

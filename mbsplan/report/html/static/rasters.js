@@ -10,9 +10,11 @@ class Raster {
   between(u, v) {
     const { columns, rows, values } = this;
     if (!(u >= 0 && v >= 0 && u <= columns && v <= rows)) return NaN;
-    const [x, y] = [clamp(u - 0.5, 0, columns - 1.0001), clamp(v - 0.5, 0, rows - 1.0001)];
+    const x = clamp(u - 0.5, 0, columns - 1.0001);
+    const y = clamp(v - 0.5, 0, rows - 1.0001);
     const k = Math.floor(y) * columns + Math.floor(x);
-    const [a, b] = [x % 1, y % 1];
+    const a = x - Math.floor(x);
+    const b = y - Math.floor(y);
     const upper = values[k] * (1 - a) + values[k + 1] * a;
     return upper * (1 - b) + (values[k + columns] * (1 - a) + values[k + columns + 1] * a) * b;
   }
@@ -37,14 +39,14 @@ class Raster {
 }
 
 function readGround({ bounds: [west, south, east, north], columns, rows, low, rise, steps }) {
-  const heights = Float32Array.from(unpack(steps, Uint16Array)).map((step) => (step ? low + (step - 1) * rise : NaN));
+  const heights = new Float32Array(unpack(steps, Uint16Array)).map((step) => (step ? low + (step - 1) * rise : NaN));
   const ground = new Raster([[west, north], [east, north], [west, south]], columns, rows, heights);
   return Object.assign(ground, { cell: (east - west) / columns, low, span: 65534 * rise });
 }
 
 // A margin was rounded down to its step, so the middle of that step is the best guess.
 function readSignal({ corners, columns, rows, step, floor, steps }) {
-  const margins = Float32Array.from(unpack(steps, Int8Array)).map((n) => (n === -128 ? NaN : (n + 0.5) * step));
+  const margins = new Float32Array(unpack(steps, Int8Array)).map((n) => (n === -128 ? NaN : (n + 0.5) * step));
   return Object.assign(new Raster(corners, columns, rows, margins), { floor: floor + step });
 }
 
@@ -99,7 +101,7 @@ function hillshade({ columns, rows, values, cell, low, span }) {
 
 function drawTerrain(map) {
   const { ground } = map.plan;
-  drawPicture(map, (ground.image ??= hillshade(ground)), ground.corners, map.shows("signal") ? 0.75 : 1);
+  drawPicture(map, (ground.image ??= hillshade(ground)), ground.corners);
 }
 
 // Painted finer than its grid, so that the edges of the bands stay smooth when zoomed in. Ground
@@ -107,23 +109,32 @@ function drawTerrain(map) {
 function signalImage({ signal, signalBands, colours, stations, radius, ground }) {
   const fine = clamp(Math.floor(Math.sqrt(2.3e6 / signal.values.length)), 1, 6);
   const [columns, rows] = [signal.columns * fine, signal.rows * fine];
-  const spanned = new Uint8Array(columns * rows);
   const [[x0, y0], [x1, y1]] = signal.corners;
-  // The outermost cells of the grid straddle the rim, and say nothing about shadows.
-  const reach = (radius * columns) / Math.hypot(x1 - x0, y1 - y0) - 1.5 * fine;
-  for (const [u, v] of stations.filter(({ relay }) => !relay).map(({ at }) => signal.cellOf(at))) {
-    for (let row = Math.max(0, Math.ceil(fine * v - reach)); row < Math.min(rows, fine * v + reach); row++) {
-      const half = Math.sqrt(reach ** 2 - (row - fine * v) ** 2);
-      spanned.fill(1, row * columns + clamp(fine * u - half, 0, columns), row * columns + clamp(fine * u + half, 0, columns));
+  const within = (reach) => {
+    const marks = new Uint8Array(columns * rows);
+    for (const [u, v] of stations.filter(({ relay }) => !relay).map(({ at }) => signal.cellOf(at))) {
+      for (let row = Math.max(0, Math.ceil(fine * v - reach)); row < Math.min(rows, fine * v + reach); row++) {
+        const half = Math.sqrt(reach ** 2 - (row - fine * v) ** 2);
+        marks.fill(1, row * columns + clamp(fine * u - half, 0, columns), row * columns + clamp(fine * u + half, 0, columns));
+      }
     }
-  }
-  // A sharp shadow is far below zero, and unclipped it would eat into its served neighbours.
-  const soft = new Raster(signal.corners, signal.columns, signal.rows, signal.values.map((db) => Math.max(db, -3)));
+    return marks;
+  };
+  // The grid's cells along a rim straddle it, and say nothing about shadows.
+  const rim = (radius * columns) / Math.hypot(x1 - x0, y1 - y0);
+  const [spanned, near] = [within(rim - 1.5 * fine), within(rim)];
+  // At a shadow's edge the margin jumps. Clipped alike on both sides, the edge falls halfway.
+  const clipped = (low, high) => new Raster(signal.corners, signal.columns, signal.rows, signal.values.map((db) => clamp(db, low, high)));
+  const [sides, served] = [clipped(-1, 1), clipped(0, Infinity)];
   const inks = signalBands.map(([, colour]) => pixelOf(colour, 1));
   const shadow = pixelOf(colours.shadow, 1);
   return paintedImage(columns, rows, (column, row) => {
-    const margin = soft.between((column + 0.5) / fine, (row + 0.5) / fine);
-    if (!(margin >= 0)) return margin < 0 && ground && spanned[row * columns + column] ? shadow : 0;
+    const u = (column + 0.5) / fine;
+    const v = (row + 0.5) / fine;
+    if (!near[row * columns + column]) return 0;
+    const side = sides.between(u, v);
+    if (!(side >= 0)) return side < 0 && ground && spanned[row * columns + column] ? shadow : 0;
+    const margin = Math.max(served.between(u, v), served.values[Math.floor(v) * signal.columns + Math.floor(u)] - 1);
     let band = inks.length - 1;
     while (margin < signalBands[band][0]) band--;
     return inks[band];

@@ -44,7 +44,7 @@ function drawShapes(map, shown) {
     const mark = [...placeOf(map, i), growthOf(plan.terminals, i)];
     (moment && !moment.served[i] ? group.waiting : group.served).push(mark);
   }
-  const needsRim = map.shows("signal") || map.shows("basemap");
+  const needsRim = map.shows("signal") || isOnPictures(map);
   groups.forEach(({ served, waiting }, index) => {
     const { colour, corners } = plan.stations[index].style;
     const alpha = map.emphasis(index);
@@ -63,7 +63,9 @@ function drawSpecks({ pen, view, plan: { terminals } }, shown, inksOf) {
   const [width, height] = [Math.ceil(view.width), Math.ceil(view.height)];
   const image = new ImageData(width, height);
   const pixels = new Uint32Array(image.data.buffer);
-  const side = shown.length > (width * height) / 25 && !terminals.counts ? 1 : shown.length < 15000 ? 3 : 2;
+  let side = shown.length > (width * height) / 25 ? 1 : shown.length < 15000 ? 3 : 2;
+  // Merged marks fill their squares, with some to spare for being off centre, so that no seams show.
+  if (terminals.counts) side = clamp(Math.ceil(1.2 * terminals.mergedOver * view.scale), 2, 32);
   const { x, y, weights } = terminals;
   for (const i of shown) {
     const left = Math.round(view.left(x[i]) - side / 2);
@@ -92,7 +94,7 @@ function drawLeftOut(map) {
   const { alarm } = plan.colours;
   const isFew = leftOut.length <= MOST_RINGS;
   const size = isFew ? 3.5 : 2.3;
-  const marks = leftOut.map((i) => [...placeOf(map, i), size * clamp(growthOf(plan.terminals, i), isFew ? 0.8 : 0.6, 2)]);
+  const marks = leftOut.map((i) => [...placeOf(map, i), size * clamp(growthOf(plan.terminals, i), isFew ? 0.8 : 0.6, isFew ? 1.5 : 2)]);
   for (const [left, top, arm] of isFew ? marks : []) pen.circle(left, top, 2.4 * arm, { fill: "#fff", stroke: alarm, width: 1.5 });
   const crosses = (path) => {
     for (const [left, top, arm] of marks) {
