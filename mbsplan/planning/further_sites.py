@@ -24,12 +24,14 @@ _MOST_TERMINALS = 3000
 """Beyond this, a terminal stands for its neighbours. The table of distances holds its square."""
 _SPARE_S = 10.0
 """Kept in a suggested window, since a real route starts from a pad and not from the site."""
-_MOST_TIME_S = 3.0
+_MOST_TIME_S = 2.5
 """For choosing the sites, so that the refusal comes within five seconds."""
 _ROUNDING_M = 1.0
 _MOST_ENDURANCE_S = 1e6
 """The most that the option takes."""
 _MOST_CHOICES = 3
+_CLOSE = 0.1
+"""Of the reach: a site this near a terminal is taken to serve it over any ground."""
 _NEARER = 0.6
 """Where hills or zones defeat a site, the next must be within this share of its distance."""
 
@@ -40,6 +42,7 @@ class Outreach:
     def __init__(self, scenario: Scenario, area: OperatingArea, reach: Reach) -> None:
         self._scenario, self._area, self._reach = scenario, area, reach
         link = link_budget(scenario.altitude_m, **scenario.options("radio"))
+        self._last_reach = reach
         self._links = LinkTest(scenario, link)
         self._radius_m = link.radius_m - scenario.position_error_m
         self._points_m = area.frame.to_local(scenario.terminals.lat, scenario.terminals.lon)
@@ -106,6 +109,7 @@ class Outreach:
         reach = Reach(
             replace(scenario, endurance_s=min(endurance_s, _MOST_ENDURANCE_S)), self._area
         )
+        self._last_reach = reach
         rows = rows[thinned(self._points_m[rows], _MOST_TERMINALS)[0]]
         best_s = np.full(len(rows), -np.inf)
         for places_m in self._places_near(rows, reach):
@@ -124,23 +128,31 @@ class Outreach:
         rows, within_m = self._demand(rows)
         choices = np.union1d(rows, thinned(points_m, _MOST_TERMINALS // 2)[0])
         choices = choices[can_launch(points_m[choices], scenario, area)]
-        tried: list[tuple[int, tuple[Position, ...]]] = []
+        tried: list[Ints] = []
+        left_out: list[int] = []
         while len(tried) < _MOST_CHOICES and not (tried and deadline.passed):
-            chosen = fewest_sites(points_m[rows], within_m, points_m[choices], deadline)
-            if not (sites := tuple(map(self._site_at, choices[chosen]))):
+            chosen = choices[fewest_sites(points_m[rows], within_m, points_m[choices], deadline)]
+            if not len(chosen):
                 return (), False
-            trial = replace(scenario, homes=(*kept, *sites), pads=())
-            reach = Reach(trial, build_area(trial))
+            trial = replace(scenario, homes=(*kept, *map(self._site_at, chosen)), pads=())
+            self._last_reach = reach = Reach(trial, build_area(trial), self._last_reach)
             failed = np.flatnonzero(~self._is_served(rows, reach))
             failed = failed[self._is_served(rows[failed], reach, on_any_battery=True)]
-            tried.append((len(failed), sites))
             if not len(failed):
+                tried.append(chosen)
+                left_out.append(0)
                 break
-            failed_m = points_m[rows[failed]]
+            # Those that hills or zones defeat get sites of their own, too near for that to recur.
+            failed_m, close_m = points_m[rows[failed]], _CLOSE * self._sure_m
             nearest_m = np.linalg.norm(points_m[choices] - failed_m[:, None], axis=2).min(axis=1)
+            more = fewest_sites(
+                failed_m, np.full(len(failed), close_m), points_m[choices], deadline
+            )
+            tried.append(np.union1d(chosen, choices[more]))
+            left_out.append(int((nearest_m > close_m).sum()))
             within_m[failed] = np.maximum(_NEARER * reach.distance_m(failed_m), nearest_m + 1)
-        left_out, sites = min(tried, key=lambda one: (one[0], len(one[1])))
-        return sites, not left_out
+        best = min(range(len(tried)), key=lambda k: (left_out[k], len(tried[k])))
+        return tuple(map(self._site_at, tried[best])), not left_out[best]
 
     def _in_doubt(self, *, has_sites: bool) -> Ints:
         """The terminals that the sites which stay do not serve with time to spare."""

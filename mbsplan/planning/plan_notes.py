@@ -26,6 +26,11 @@ def plan_notes(plan: Plan, area: OperatingArea, *, is_at_centre: bool) -> Iterat
                 f"site is at the terminal with most people in reach: {sites[0]}."
             )
     if scenario.terrain is not None:
+        if scenario.terrain.metres_assumed and not heights_known:
+            yield (
+                f"{scenario.terrain.name} states no unit, so its heights are taken as metres: the "
+                f"launch site is at {sites[0].alt_amsl_m:,.0f} m. If not, give --terrain-unit."
+            )
         for place in launches:
             ground_m = area.on_ground(place).alt_amsl_m or 0.0
             if place.alt_amsl_m is not None and abs(place.alt_amsl_m - ground_m) > 5:

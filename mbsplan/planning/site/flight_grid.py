@@ -33,7 +33,8 @@ _SMOOTHING_M = 60.0
 class FlightGrid:
     """Nodes in rows from south to north. Over terrain, a flight fits near every open node."""
 
-    origin_m: Floats
+    box_m: Floats
+    """The south-west and the north-east corner. The first node lies on the former."""
     cell_m: float
     is_open: Bools
     band_m: Floats
@@ -43,7 +44,6 @@ class FlightGrid:
 
     @classmethod
     def over(cls, box_m: Floats, scenario: Scenario, area: OperatingArea) -> FlightGrid:
-        """``box_m`` holds the south-west and the north-east corner."""
         has_terrain = scenario.terrain is not None
         most = _MOST_NODES_OVER_TERRAIN if has_terrain else _MOST_NODES_ON_FLAT_GROUND
         cell_m = max(area.ground.step_m, float(np.sqrt(np.prod(box_m[1] - box_m[0]) / most)))
@@ -62,7 +62,7 @@ class FlightGrid:
             is_open &= ~shapely.intersects_xy(walls, nodes_m)
         shape = len(north), len(east)
         return cls(
-            origin_m=box_m[0],
+            box_m=box_m,
             cell_m=cell_m,
             is_open=is_open.reshape(shape),
             band_m=band_m.reshape(shape),
@@ -72,11 +72,11 @@ class FlightGrid:
 
     def places_m(self, nodes: Ints) -> Floats:
         row, column = np.divmod(nodes, self.is_open.shape[1])
-        return np.asarray(self.origin_m + self.cell_m * np.stack([column, row], axis=-1))
+        return np.asarray(self.box_m[0] + self.cell_m * np.stack([column, row], axis=-1))
 
     def nodes_at(self, points_m: Floats) -> Ints:
         """The nearest node to each point, or -1 off the grid."""
-        column, row = np.rint((points_m - self.origin_m) / self.cell_m).astype(np.int64).T
+        column, row = np.rint((points_m - self.box_m[0]) / self.cell_m).astype(np.int64).T
         rows, columns = self.is_open.shape
         inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
         return np.asarray(np.where(inside, row * columns + column, -1))
@@ -137,7 +137,7 @@ class FlightGrid:
         edges = np.diff(np.pad(marked, ((0, 0), (1, 1))).astype(int), axis=1)
         (rows, firsts), ends = np.nonzero(edges > 0), np.nonzero(edges < 0)[1]
         runs = shapely.union_all([shapely.Polygon(), *shapely.box(firsts, rows, ends, rows + 1)])
-        return shapely.transform(runs, lambda xy: self.origin_m + self.cell_m * (xy - 0.5))
+        return shapely.transform(runs, lambda xy: self.box_m[0] + self.cell_m * (xy - 0.5))
 
 
 @dataclass(frozen=True, eq=False)

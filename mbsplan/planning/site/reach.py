@@ -60,7 +60,8 @@ class _Correction(NamedTuple):
 class Reach:
     """Answers for points (N, 2) in the area's frame."""
 
-    def __init__(self, scenario: Scenario, area: OperatingArea) -> None:
+    def __init__(self, scenario: Scenario, area: OperatingArea, like: Reach | None = None) -> None:
+        """``like`` has the same ground, zones and heights, so its grid may serve again."""
         self._scenario, self._area = scenario, area
         self._starts_m = area.local_m(scenario.pads or area.sites)
         self._corrections: tuple[_Correction, ...] = ()
@@ -81,7 +82,7 @@ class Reach:
         self._least_uncertainty_s = _OUTER_PAD_S if scenario.terrain is None else _HILL_STOPS_S
         self.sure_range_m = self._length_m(self.least_window_s + self._least_uncertainty_s + 1)
         """The same, with time to spare for what the estimate leaves out."""
-        self.flights = self._shortest_flights()
+        self.flights = self._shortest_flights(like.flights.grid if like and like.flights else None)
 
     def aircraft(self, points_m: Floats) -> Ints:
         """How many aircraft a station at each point needs; 0 where none can be held."""
@@ -200,7 +201,7 @@ class Reach:
         off_grid_m = 0.0 if self._scenario.terrain is None else np.inf
         return np.where(nodes >= 0, self.flights.detours_m[nodes], off_grid_m)
 
-    def _shortest_flights(self) -> ShortestFlights | None:
+    def _shortest_flights(self, grid: FlightGrid | None) -> ShortestFlights | None:
         """None where every flight is straight and level."""
         scenario = self._scenario
         if (scenario.terrain is None and self._area.barred is None) or self.range_m < 0:
@@ -214,7 +215,8 @@ class Reach:
         in_range_m = _box_m(self._starts_m, self.range_m + _PAD_SEARCH_M)
         box_m = np.clip(wanted_m, in_range_m[0], in_range_m[1])
         self._is_cut_short = box_m != wanted_m
-        grid = FlightGrid.over(box_m, scenario, self._area)
+        if grid is None or not np.array_equal(grid.box_m, box_m):
+            grid = FlightGrid.over(box_m, scenario, self._area)
         nodes = grid.open_nodes_near(self._starts_m, 0 if scenario.pads else _PAD_SEARCH_M)
         return grid.shortest(np.unique(nodes[nodes >= 0]))
 
