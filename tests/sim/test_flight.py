@@ -8,13 +8,18 @@ import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
 from sim_support import SITE, east_north_m, item, offset, out_and_back
 
+from mbsplan.errors import MbsplanError
 from mbsplan.files.waypoints import read_waypoints
+from mbsplan.fleet.ardupilot.launch import Launch
+from mbsplan.fleet.mavlink.mission_protocol import upload_items
+from mbsplan.fleet.mavlink.stored_items import MissionType, fence_items
+from mbsplan.fleet.mavlink.tasks import wait_beats
+from mbsplan.fleet.session import FleetSession
 from mbsplan.geo.position import Position
 from mbsplan.planning.mission.items import Fence
 from mbsplan.sim.airframe import Setup
-from mbsplan.sim.ardupilot.binary import choose_binary
 from mbsplan.sim.builtin.copter import Copter
-from mbsplan.sim.verify.runner import SimulationRun, fly_all
+from mbsplan.sim.simulated_vehicle import start_vehicle
 
 CORNERS_M = (0, 0), (0, 60), (60, 60)
 DOG_LEG = out_and_back(SITE, [(offset(*xy), 12.0) for xy in CORNERS_M[1:]], 600)
@@ -89,15 +94,34 @@ def test_a_fence_breach_brakes(simulator, switch_on):
     assert any("Polygon fence breached" in text for text in console.texts), console.texts
 
 
+def launch_fault(simulator, pad, stores, **parameters):
+    """Why it does not take off with these items, which no safety check has seen."""
+    with (
+        start_vehicle(pad, simulator=simulator, speedup=10, parameters=parameters) as simulated,
+        FleetSession(simulated.address) as session,
+    ):
+        (vehicle,) = session.discover(list, 60)
+        for store, items in stores.items():
+            session.finish(vehicle, upload_items(vehicle, items, store))
+        session.finish(vehicle, wait_beats(vehicle, 2))
+        with pytest.raises(MbsplanError) as caught:
+            session.finish(vehicle, Launch(vehicle, arm_within_s=5).run())
+    return str(caught.value)
+
+
 def test_a_polygon_fence_across_the_date_line_keeps_it_from_arming(simulator):
     site = 65.0, 179.9999
     fence = Fence(tuple(offset(*xy, site) for xy in ((-60, -60), (60, -60), (60, 60), (-60, 60))))
-    setup = Setup(Position(*site, 0.0), 1, {"FENCE_TYPE": 4, "FENCE_ENABLE": 1})
-    sortie = SimulationRun(
-        setup, out_and_back(site, [(offset(0, 20, site), 5.0)], 1), fence, 60, 100
-    )
-    [flight] = fly_all([sortie], choose_binary(simulator), 1)
-    assert "Vehicle breaching Polygon fence" in flight.fault
+    mission = out_and_back(site, [(offset(0, 20, site), 5.0)], 1)
+    stores = {MissionType.FENCE: fence_items(fence), MissionType.MISSION: mission}
+    fault = launch_fault(simulator, Position(*site, 0.0), stores, FENCE_TYPE=4, FENCE_ENABLE=1)
+    assert "Vehicle breaching Polygon fence" in fault
+
+
+def test_a_mission_without_a_takeoff_stays_down(simulator):
+    mission = tuple(row for row in DOG_LEG if row.command != mav.MAV_CMD_NAV_TAKEOFF)
+    fault = launch_fault(simulator, Position(*SITE, 0.0), {MissionType.MISSION: mission})
+    assert "Missing Takeoff Cmd" in fault
 
 
 def test_the_gcs_failsafe_fires_once_system_255_falls_silent(simulator, switch_on):

@@ -17,13 +17,8 @@ from sim_support import (
 
 from mbsplan.errors import MbsplanError
 from mbsplan.files.verdict_store import load_verdict
-from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.geo.terrain import Terrain
-from mbsplan.planning.mission.flight_path import trace
 from mbsplan.planning.mission.items import Command, MissionItem
-from mbsplan.sim.airframe import Setup
-from mbsplan.sim.ardupilot.binary import choose_binary
-from mbsplan.sim.verify import runner
 from mbsplan.sim.verify.verification import verify
 
 MISSIONS = Path(__file__).parents[2] / "missions"
@@ -78,19 +73,6 @@ def test_unsafe_missions_are_refused_on_the_ground(simulator, cli, tmp_path, cha
     assert "uav-02.waypoints" in missed(result)["safety check"]
     assert cause in missed(result)["safety check"]
     assert not load_verdict(folder).passed
-
-
-def test_a_mission_without_a_takeoff_stays_down_in_the_simulator_too(simulator):
-    uav = (plan := small_plan(1)).uavs[0]
-    mission = tuple(row for row in uav.mission if row.command != Command.NAV_TAKEOFF)
-    sortie = LoadedSortie(plan, uav, mission)
-    vars(sortie)["path"] = trace(uav.mission)  # The pre-flight check cannot follow this mission.
-    binary = choose_binary(simulator)
-    run = runner.SimulationRun(Setup(uav.pad), sortie)
-    [[flown]] = runner.fly_all([run], binary, 1)
-    flight = flown.record
-    assert flight.fault.startswith("never took off")
-    assert "Missing Takeoff Cmd" in flight.fault
 
 
 def test_a_copter_that_will_not_arm(cli, tmp_path):
