@@ -47,6 +47,8 @@ def weight_by_fleet(
         for size in sizes:
             if work and (size - own) * direction > 0 and not selector.deadline.passed:
                 start = note(selector.most_weight(start, size, work / len(sizes)))
+    if start is not chosen:  # The largest that was searched.
+        note(selector.extended(start, length))
     return np.maximum.accumulate(curve)[1:]
 
 
