@@ -11,7 +11,7 @@ from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.placement.geometry.maximal_disks import Disks, Indices
 
 
-class Hops(NamedTuple):
+class HopGraph(NamedTuple):
     """Candidate c reaches ``others[starts[c]:starts[c + 1]]``, which ascend, in one hop."""
 
     starts: Ints
@@ -20,7 +20,7 @@ class Hops(NamedTuple):
     """For each candidate, a site that it reaches in one hop, or -1."""
 
     @classmethod
-    def from_pairs(cls, first: Ints, second: Ints, site: Ints) -> Hops:
+    def from_pairs(cls, first: Ints, second: Ints, site: Ints) -> HopGraph:
         """Each pair is given once, in either order."""
         count = len(site)
         keys = np.sort(np.concatenate([first * count + second, second * count + first]))
@@ -41,7 +41,7 @@ class Candidates:
     """How many aircraft it takes to hold a station there."""
     clearance_m: Floats
     """Two stations conflict if they are closer than the sum of their clearances."""
-    hops: Hops | None = None
+    hops: HopGraph | None = None
     """With backhaul."""
 
     def __len__(self) -> int:

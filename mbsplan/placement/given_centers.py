@@ -14,7 +14,7 @@ from mbsplan.placement import validation
 from mbsplan.placement.adjust.channels import assign_channels
 from mbsplan.placement.disk.disk_cover import cover
 from mbsplan.placement.effort import Deadline
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.problem import Placement, Problem
 from mbsplan.placement.setcover import highs
 
@@ -55,7 +55,7 @@ def place_by(function: PlacementFunction, problem: Problem) -> Placement:
             f"the method returns {counted(len(centers_m), 'centre')} and max_uavs is "
             f"{problem.max_uavs}; return fewer, or leave max_uavs out"
         )
-    reach = Reach.of(problem.points_m, problem.radius_m)
+    reach = CoverRadii.of(problem.points_m, problem.radius_m)
     near = KDTree(centers_m).sparse_distance_matrix(
         KDTree(problem.points_m), reach.test_m, output_type="ndarray"
     )

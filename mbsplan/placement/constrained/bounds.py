@@ -1,4 +1,4 @@
-"""What no placement can beat. Every bound holds for disks of ``Reach.bound_m``."""
+"""What no placement can beat. Every bound holds for disks of ``CoverRadii.bound_m``."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ from mbsplan.placement.adjust.station_layout import loads_of
 from mbsplan.placement.backhaul.detour import Detours
 from mbsplan.placement.constrained import candidate_positions
 from mbsplan.placement.effort import Deadline
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.geometry.kdtree import Tree, build_tree, count_within
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.geometry.maximal_disks import Disks
@@ -44,7 +44,7 @@ class SearchContext:
     """Holds only terminals that some UAV could serve."""
     zone: KeepOut
     detours: Detours | None
-    reach: Reach
+    reach: CoverRadii
     method: str
     rng: np.random.Generator
     deadline: Deadline

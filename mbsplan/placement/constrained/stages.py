@@ -22,7 +22,7 @@ from mbsplan.placement.constrained.solutions import repair_and_update
 from mbsplan.placement.constrained.unserved import screen
 from mbsplan.placement.disk.disk_cover import cover
 from mbsplan.placement.effort import Deadline
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.problem import Placement, Problem
 from mbsplan.progress import Progress, silent
 
@@ -58,7 +58,7 @@ def solve_limited(
         problem=servable,
         zone=screening.zone,
         detours=screening.detours,
-        reach=Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m),
+        reach=CoverRadii.of(problem.points_m, problem.radius_m, problem.bound_radius_m),
         method=method,
         rng=np.random.default_rng(seed),
         deadline=Deadline.after(0) if plain.interrupted else deadline,

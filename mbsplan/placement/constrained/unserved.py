@@ -9,7 +9,7 @@ import numpy as np
 from mbsplan.arrays import Bools, Ints
 from mbsplan.placement.adjust.station_layout import capacity_of, loads_of
 from mbsplan.placement.backhaul.detour import Detours
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.geometry.keep_out import KeepOut
 from mbsplan.placement.problem import Placement, Problem
 
@@ -27,7 +27,7 @@ class Screening:
 
 def screen(problem: Problem) -> Screening:
     """Set aside the terminals that no number of UAVs could serve."""
-    points_m, reach = problem.points_m, Reach.of(problem.points_m, problem.radius_m)
+    points_m, reach = problem.points_m, CoverRadii.of(problem.points_m, problem.radius_m)
 
     borderline = False
 

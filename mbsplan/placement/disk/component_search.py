@@ -13,7 +13,7 @@ from mbsplan.placement.disk.neighbourhood_search import sweep
 from mbsplan.placement.disk.subproblem import Subproblem
 from mbsplan.placement.disk.tile_bound import bound_by_tiles
 from mbsplan.placement.effort import Budget
-from mbsplan.placement.geometry.cover_test import Reach, nearest
+from mbsplan.placement.geometry.cover_test import CoverRadii, nearest
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
 from mbsplan.placement.geometry.maximal_disks import crowding
 from mbsplan.placement.geometry.packing import component_labels, independent_set
@@ -40,7 +40,9 @@ def default_work(point_count: int) -> float:
 class ComponentSearch:
     """Holds a cover and a true bound at every moment, so it may be stopped at any."""
 
-    def __init__(self, tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> None:
+    def __init__(
+        self, tree: Tree, centers: Floats, reach: CoverRadii, rng: np.random.Generator
+    ) -> None:
         if crowding(tree, 0.0) > _STACKED:
             tree = build_tree(np.unique(tree.xy.view(np.complex128)).view(np.float64))
         self._tree, self._start, self._reach, self._rng = tree, centers, reach, rng

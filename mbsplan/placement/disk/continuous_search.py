@@ -16,7 +16,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.placement.effort import Budget
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.geometry.kdtree import Tree, within
 
 _WORK_PER_CALL = 20_000_000
@@ -55,7 +55,9 @@ class _ShiftState(NamedTuple):
 class ShiftSearch:
     """Disks over a tree's points. Effort is counted in ``work``, about a nanosecond each."""
 
-    def __init__(self, tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> None:
+    def __init__(
+        self, tree: Tree, centers: Floats, reach: CoverRadii, rng: np.random.Generator
+    ) -> None:
         self._tree, self._reach = tree, reach
         point_count, most_disks = len(tree.xy), len(centers)
         self._state = _ShiftState(

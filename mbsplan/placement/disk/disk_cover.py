@@ -10,7 +10,7 @@ from mbsplan.arrays import Floats, Ints
 from mbsplan.errors import MbsplanError, counted
 from mbsplan.placement.disk.component_search import ComponentSearch, default_work
 from mbsplan.placement.effort import Budget, Deadline
-from mbsplan.placement.geometry.cover_test import Reach, by_row, covers, recenter, settle
+from mbsplan.placement.geometry.cover_test import CoverRadii, by_row, covers, recenter, settle
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
 from mbsplan.placement.geometry.packing import independent_set
 from mbsplan.placement.paper.baselines import kmeans_covers, random_covers, strip_cover
@@ -42,7 +42,7 @@ def cover(
     if time_limit_s is not None:
         time_limit_s -= min(time_limit_s / 4, _FINISHING_S * len(problem.points_m))
     deadline, rng = Deadline.after(time_limit_s), np.random.default_rng(seed)
-    reach = Reach.of(problem.points_m, problem.radius_m, problem.bound_radius_m)
+    reach = CoverRadii.of(problem.points_m, problem.radius_m, problem.bound_radius_m)
     tree = build_tree(problem.points_m)
     spiral_m, interrupted = None, False
     if method in ("strip", "kmeans", "random"):
@@ -73,7 +73,7 @@ def cover(
     )
 
 
-def settled(tree: Tree, centers: Floats, reach: Reach) -> Ints:
+def settled(tree: Tree, centers: Floats, reach: CoverRadii) -> Ints:
     """Each point's centre, once the centres have moved to the middle of their points."""
     rounds = int(np.clip(_SETTLING_WORK // (len(tree.xy) + 10 * len(centers)), 1, 8))
     return settle(tree, centers, reach.bound_m, rounds)[1]
@@ -106,7 +106,7 @@ def _run(
 def _best_trial(
     method: str,
     tree: Tree,
-    reach: Reach,
+    reach: CoverRadii,
     bound: int,
     rng: np.random.Generator,
     deadline: Deadline,

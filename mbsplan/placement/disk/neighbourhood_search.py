@@ -14,7 +14,7 @@ from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.placement.disk.subproblem import Subproblem
 from mbsplan.placement.effort import Budget
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.geometry.kdtree import Tree, build_tree, within, writable
 
 _SIZE = 60
@@ -69,7 +69,7 @@ def _windows(centers: Floats, size: int, rng: np.random.Generator) -> Iterator[I
 class _Depths:
     """How many disks cover each point."""
 
-    def __init__(self, tree: Tree, reach: Reach) -> None:
+    def __init__(self, tree: Tree, reach: CoverRadii) -> None:
         self._tree, self._distance = tree, reach.accept_m
         self._depths = np.zeros_like(tree.rows)
         self._found, self._bare = np.empty_like(tree.rows), np.empty_like(tree.rows)

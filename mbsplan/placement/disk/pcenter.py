@@ -13,7 +13,7 @@ from mbsplan.placement import validation
 from mbsplan.placement.disk.component_search import ComponentSearch, default_work
 from mbsplan.placement.disk.disk_cover import settled
 from mbsplan.placement.effort import Budget, Deadline
-from mbsplan.placement.geometry.cover_test import Reach, by_row, recenter
+from mbsplan.placement.geometry.cover_test import CoverRadii, by_row, recenter
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
 from mbsplan.placement.paper.spiral import patched, spiral
 from mbsplan.progress import Progress, silent
@@ -102,7 +102,7 @@ class _Bracket:
     @property
     def _just_below(self) -> float:
         """The largest radius that the coverage test's tolerance cannot mistake for the best."""
-        reach = Reach.of(self._tree.boxes[1], self.radius)
+        reach = CoverRadii.of(self._tree.boxes[1], self.radius)
         return max(0.0, self.radius - 2 * (reach.bound_m - self.radius))
 
     def close(self, budget: Budget) -> None:
@@ -120,7 +120,7 @@ class _Bracket:
 
     def _try(self, radius: float, work: float, budget: Budget) -> bool:
         """Look for a cover with this radius, or a proof that there is none."""
-        tree, rng, reach = self._tree, self._rng, Reach.of(self._tree.boxes[1], radius)
+        tree, rng, reach = self._tree, self._rng, CoverRadii.of(self._tree.boxes[1], radius)
         starts = patched(tree, self.best[1], reach, rng), spiral(tree, reach.build_m, rng)[0]
         search = ComponentSearch(tree, min(starts, key=len), reach, rng)
         budget.spend(1e6 + 1500 * len(tree.xy))

@@ -14,7 +14,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.placement.disk.continuous_search import ShiftSearch
 from mbsplan.placement.effort import Budget
-from mbsplan.placement.geometry.cover_test import Reach, nearest, recenter
+from mbsplan.placement.geometry.cover_test import CoverRadii, nearest, recenter
 from mbsplan.placement.geometry.kdtree import Tree, build_tree
 from mbsplan.placement.geometry.maximal_disks import Disks, crowding, listing_work, maximal_disks
 from mbsplan.placement.setcover.branch_and_bound import branch, fix_by_reduced_cost
@@ -35,7 +35,7 @@ _MOST_LISTING_WORK = 3e9
 class Subproblem:
     """``centers`` always covers the tree's points, and ``bound`` is always true."""
 
-    def __init__(self, tree: Tree, centers: Floats, reach: Reach, bound: int = 1) -> None:
+    def __init__(self, tree: Tree, centers: Floats, reach: CoverRadii, bound: int = 1) -> None:
         self.tree, self.centers, self.reach, self.bound = tree, centers, reach, bound
         self.saved = 0
         """Disks that a sweep of windows has saved but not yet taken out of ``centers``."""

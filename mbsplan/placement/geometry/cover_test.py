@@ -14,7 +14,7 @@ from mbsplan.placement.geometry.kdtree import Tree, within, writable
 
 
 @dataclass(frozen=True)
-class Reach:
+class CoverRadii:
     """One radius, widened by shares of the one tolerance so that rounding never decides.
 
     The tolerance is a billionth of the radius plus eight steps of the coordinates' precision.
@@ -30,7 +30,9 @@ class Reach:
     """Bounds are worked out for disks this large, so they hold for all that passes the test."""
 
     @classmethod
-    def of(cls, points_m: Floats, radius_m: float, bound_radius_m: float | None = None) -> Reach:
+    def of(
+        cls, points_m: Floats, radius_m: float, bound_radius_m: float | None = None
+    ) -> CoverRadii:
         step = float(np.spacing(np.max(np.abs(points_m), initial=0.0)))
         radius_m = float(radius_m)
         tolerance = 1e-9 * radius_m + 8 * step
@@ -42,7 +44,7 @@ class Reach:
         )
 
 
-def covers(centers_m: ArrayLike, points_m: ArrayLike, reach: Reach) -> Bools:
+def covers(centers_m: ArrayLike, points_m: ArrayLike, reach: CoverRadii) -> Bools:
     """Whether each point is covered by its centre. The arguments broadcast."""
     offset = np.asarray(points_m, np.float64) - np.asarray(centers_m, np.float64)
     return np.asarray(np.hypot(offset[..., 0], offset[..., 1]) <= reach.test_m)

@@ -108,9 +108,9 @@ class _SweepArrays(NamedTuple):
 def maximal_disks(points: ArrayLike, radius: float) -> Disks:
     """Disks such that any points that fit in ``radius`` lie together in one of them.
 
-    That holds to 1e-13 of the radius either way, so pass ``Reach.build_m`` for a cover and
-    ``Reach.bound_m`` for a bound. Each centre has a point on its rim. Time and memory grow with
-    the pairs of points within two radii; see ``crowding``.
+    That holds to 1e-13 of the radius either way, so pass ``CoverRadii.build_m`` for a cover and
+    ``CoverRadii.bound_m`` for a bound. Each centre has a point on its rim. Time and memory grow
+    with the pairs of points within two radii; see ``crowding``.
     """
     tree, radius = build_tree(points), float(radius)
     found = np.empty_like(tree.rows)

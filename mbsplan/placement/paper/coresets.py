@@ -14,7 +14,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
 from mbsplan.placement.effort import Budget
-from mbsplan.placement.geometry.cover_test import Reach, nearest
+from mbsplan.placement.geometry.cover_test import CoverRadii, nearest
 from mbsplan.placement.geometry.enclosing_circle import CORE_SIZE, one_center
 from mbsplan.placement.geometry.kdtree import Tree
 from mbsplan.placement.geometry.packing import independent_set
@@ -47,7 +47,7 @@ class _Stack(NamedTuple):
 class CoreSets:
     """Raises the bound until a cover of that size turns up; till then the given cover stands."""
 
-    def __init__(self, tree: Tree, centers: Floats, reach: Reach) -> None:
+    def __init__(self, tree: Tree, centers: Floats, reach: CoverRadii) -> None:
         self._tree, self._reach = tree, reach
         self.centers, self.bound = centers, len(independent_set(tree, reach.bound_m))
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats, Ints
 from mbsplan.jit import kernel
-from mbsplan.placement.geometry.cover_test import Reach, nearest
+from mbsplan.placement.geometry.cover_test import CoverRadii, nearest
 from mbsplan.placement.geometry.enclosing_circle import CORE_SIZE, one_center
 from mbsplan.placement.geometry.hull import Ring, drop_corners, empty_ring, start_ring
 from mbsplan.placement.geometry.kdtree import Tree, build_tree, remove, within
@@ -57,7 +57,7 @@ def spiral(
         progress(f"spiral: {m:,} UAVs placed")
 
 
-def patched(tree: Tree, centers: Floats, reach: Reach, rng: np.random.Generator) -> Floats:
+def patched(tree: Tree, centers: Floats, reach: CoverRadii, rng: np.random.Generator) -> Floats:
     """A cover: these centres, and the spiral's for the points that they miss."""
     missed = tree.xy[nearest(tree, centers, reach.accept_m)[0] < 0]
     if not len(missed):

@@ -9,7 +9,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats, Ints
 from mbsplan.placement.adjust.station_layout import loads_of
-from mbsplan.placement.candidates import Candidates, Hops
+from mbsplan.placement.candidates import Candidates, HopGraph
 from mbsplan.placement.constrained.context import Cells
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.maximal_disks import Disks
@@ -33,7 +33,9 @@ def table_of(problem: Problem, model: LinkModel, stations_m: Floats, terminals: 
     if problem.backhaul is None:
         return table
     stations_m = table.positions_m
-    return replace(table, hops=Hops.from_pairs(*model.hops(stations_m), model.sites(stations_m)))
+    return replace(
+        table, hops=HopGraph.from_pairs(*model.hops(stations_m), model.sites(stations_m))
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.placement.backhaul.spanning_tree import spanning_tree
-from mbsplan.placement.candidates import Hops
+from mbsplan.placement.candidates import HopGraph
 from mbsplan.placement.problem import Backhaul
 from mbsplan.placement.sampled.candidate_pool import distinct, rows_at
 from mbsplan.placement.sampled.link_model import LinkModel
@@ -85,8 +85,8 @@ class RelayNetwork:
         return self._only(np.isin(parts, parts[self.site >= 0]), self.model)
 
     @cached_property
-    def hops(self) -> Hops:
-        return Hops.from_pairs(self.first, self.second, self.site)
+    def hops(self) -> HopGraph:
+        return HopGraph.from_pairs(self.first, self.second, self.site)
 
     def _only(self, kept: Bools, model: LinkModel) -> RelayNetwork:
         number, both = np.cumsum(kept) - 1, kept[self.first] & kept[self.second]

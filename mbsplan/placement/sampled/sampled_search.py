@@ -16,7 +16,7 @@ from mbsplan.placement.constrained.context import Cells
 from mbsplan.placement.disk.component_search import ComponentSearch
 from mbsplan.placement.disk.disk_cover import cover, settled
 from mbsplan.placement.effort import Budget, Deadline
-from mbsplan.placement.geometry.cover_test import Reach, recenter
+from mbsplan.placement.geometry.cover_test import CoverRadii, recenter
 from mbsplan.placement.geometry.kdtree import build_tree
 from mbsplan.placement.geometry.packing import independent_set
 from mbsplan.placement.paper.spiral import spiral
@@ -195,7 +195,7 @@ class SampledSearch:
         if self._flat is not None and np.array_equal(self._flat[0], terminals):
             return self._flat[1]
         bare = Problem(problem.points_m[terminals], problem.radius_m, problem.bound_radius_m)
-        reach = Reach.of(bare.points_m, bare.radius_m, bare.bound_radius_m)
+        reach = CoverRadii.of(bare.points_m, bare.radius_m, bare.bound_radius_m)
         if self._flat is not None:  # Only the bound is wanted again.
             bound = len(independent_set(build_tree(bare.points_m), reach.bound_m))
             flat = replace(self._flat[1], lower_bound=bound)

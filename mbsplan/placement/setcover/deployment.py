@@ -10,7 +10,7 @@ import numpy as np
 
 from mbsplan.arrays import Bools, Floats, Ints
 from mbsplan.jit import kernel
-from mbsplan.placement.candidates import Candidates, Hops
+from mbsplan.placement.candidates import Candidates, HopGraph
 from mbsplan.placement.setcover.relocation_search import RelocationSearch
 from mbsplan.placement.setcover.search_state import ASSIGNED, State
 
@@ -102,7 +102,7 @@ class Deployment:
             self._via[:] = _NO_RELAY
             self._extend_chains(hops, np.array(self.chosen, np.int64), self._costs < np.inf)
 
-    def _extend_chains(self, hops: Hops, stations: Ints, at_site: Bools | None = None) -> None:
+    def _extend_chains(self, hops: HopGraph, stations: Ints, at_site: Bools | None = None) -> None:
         self._costs[stations] = 0.0
         if at_site is not None:
             stations = np.union1d(stations, np.flatnonzero(at_site))
@@ -111,7 +111,7 @@ class Deployment:
 
 @kernel
 def _dijkstra(
-    hops: Hops, own_costs: Floats, blocked: Bools, sources: Ints, costs: Floats, via: Ints
+    hops: HopGraph, own_costs: Floats, blocked: Bools, sources: Ints, costs: Floats, via: Ints
 ) -> None:
     """Lower ``costs`` by chains from the sources. One that costs nothing is already deployed."""
     heap = [(costs[source], source) for source in sources]
@@ -145,7 +145,7 @@ def _best_for_its_cost(state: State, gains: Floats, costs: Floats) -> int:
     return best
 
 
-def uplinks_of(hops: Hops, stations: Ints) -> dict[int, int]:
+def uplinks_of(hops: HopGraph, stations: Ints) -> dict[int, int]:
     """By the fewest hops: each station's next, as a place in ``stations`` or -1 - a site's index.
 
     Those that reach no site are left out.

@@ -69,7 +69,7 @@ class CandidateArrays(NamedTuple):
     """The best state of an annealing run: each terminal's UAV, then each UAV's candidate."""
     hop_start: Ints
     hop_to: Indices
-    """As in ``Hops``. If ``hop_start`` is empty, every hop up to ``Rules.hop`` long holds."""
+    """As in ``HopGraph``. If ``hop_start`` is empty, every hop up to ``Rules.hop`` long holds."""
     aircraft: Ints
     clearance: Floats
     """As in ``Candidates``. Both are empty where stations are spaced out afterwards."""

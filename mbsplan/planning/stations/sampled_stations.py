@@ -77,9 +77,14 @@ class SampledStations:
             too_far[unsure] = ~np.isnan(found_m[:, 0])
             is_closed = ~is_open & self._zone.allows(points_m)
         has_terrain = self._scenario.terrain is not None
+        too_deep = np.zeros(len(terminals), bool)  # A tiny cell may not even reach the ground.
+        if has_terrain and (left := ~(in_zone | too_far | is_closed)).any():
+            overhead = hover_places(self._scenario, self._area, points_m[left])
+            links = self._model.link_test.measure(overhead, self._model.rows[terminals[left]])
+            too_deep[left] = ~links.in_range
         reason = np.select(
-            [in_zone, too_far, is_closed],
-            ["no-fly", "battery", "steep" if has_terrain else "corridor"],
+            [in_zone, too_far, is_closed, too_deep],
+            ["no-fly", "battery", "steep" if has_terrain else "corridor", "range"],
             "hidden" if has_terrain else "no-fly",
         )
         return {str(name): terminals[reason == name] for name in np.unique(reason)}

@@ -14,14 +14,14 @@ from mbsplan.placement.disk.lattice import try_lattices
 from mbsplan.placement.disk.neighbourhood_search import sweep
 from mbsplan.placement.disk.subproblem import Subproblem
 from mbsplan.placement.effort import Budget, Deadline
-from mbsplan.placement.geometry.cover_test import Reach
+from mbsplan.placement.geometry.cover_test import CoverRadii
 from mbsplan.placement.geometry.kdtree import build_tree
 from mbsplan.placement.paper.spiral import spiral
 from mbsplan.placement.problem import Problem
 
 
 def spiral_subproblem(points):
-    tree, reach = build_tree(points), Reach.of(points, 1.0)
+    tree, reach = build_tree(points), CoverRadii.of(points, 1.0)
     return Subproblem(tree, spiral(tree, reach.build_m, np.random.default_rng(0))[0], reach)
 
 

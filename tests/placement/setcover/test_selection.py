@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mbsplan.placement.candidates import Candidates, Hops
+from mbsplan.placement.candidates import Candidates, HopGraph
 from mbsplan.placement.effort import Deadline
 from mbsplan.placement.geometry.maximal_disks import Disks
 from mbsplan.placement.setcover.reduction import is_dominated
@@ -33,7 +33,7 @@ class Case:
         if seed % 3:
             self.pairs = np.triu(rng.random((ROWS, ROWS)) < 0.25, 1)
             self.site = np.where(np.arange(ROWS) < 2, 0, -1)
-            hops = Hops.from_pairs(*np.nonzero(self.pairs), self.site)
+            hops = HopGraph.from_pairs(*np.nonzero(self.pairs), self.site)
         table = Candidates(
             disks_of(self.holds, self.positions_m), self.aircraft, np.full(ROWS, CLEARANCE_M), hops
         )

@@ -199,3 +199,8 @@ def test_on_flat_ground_a_fleet_and_its_curve_keep_within_the_battery():
     )
     assert within.coverage_curve == (2, 3)
     assert reasons(within) == {"fleet": [2], "battery": [3, 4, 5, 6, 7]}
+
+
+def test_a_cell_that_cannot_reach_the_ground_is_not_blamed_on_the_terrain():
+    given = hilly([(0, 0)], terrain=RIDGE, radius_m=8)
+    assert reasons(StationSearch(given, build_area(given)).run()) == {"range": [0]}
