@@ -8,7 +8,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from mbsplan.errors import InputError
-from mbsplan.inputs.parsing.column_titles import WEIGHTS, height_column, name_column, words
+from mbsplan.inputs.parsing.column_titles import (
+    WEIGHTS,
+    height_column,
+    name_column,
+    vocabulary,
+    words,
+)
 from mbsplan.inputs.parsing.read_result import Report, Request
 from mbsplan.inputs.parsing.source import pick
 from mbsplan.inputs.parsing.text import quoted, spreadsheet_safe
@@ -17,6 +23,7 @@ from mbsplan.inputs.tables.columns import filled, mostly
 from mbsplan.inputs.tables.table import Row, cell
 
 MAX_WEIGHT = 1e15
+_COUNTS_OF_PEOPLE = vocabulary("population pop people persons households residents inhabitants")
 
 
 @dataclass
@@ -106,6 +113,12 @@ def find_extras(
                 f"{quoted(free[extras.weight])} holds no numbers, so all weigh 1"
             )
             extras.weight = None
+        counts = (k for k, title in enumerate(free) if "".join(words(title)) in _COUNTS_OF_PEOPLE)
+        if extras.weight is None and (k := next(filter(numeric, counts), None)) is not None:
+            title = quoted(free[k])
+            report.notes.append(
+                f"{title} is not counted; to count it, give --weight-column {title}"
+            )
     if (column := extras.height if request.pads else extras.weight) is not None:
         extras.mark = _mark(filled(rows, column), mark, report)
     for what, column in (("names", extras.name), ("weights", extras.weight)):

@@ -166,3 +166,9 @@ def test_shapes_in_a_table_are_counted(read):
     assert terminals.warnings == ("skipped shapes that are not points: 1 line",)
     with pytest.raises(InputError, match=r"no positions.*1 line"):
         read('id,wkt\n1,"LINESTRING (1 2, 3 4)"\n')
+
+
+def test_a_population_that_is_not_counted_is_pointed_out(read):
+    text = lines("lat,lon,Population", "{lat},{lon},{k}0")
+    assert any("give --weight-column 'Population'" in note for note in read(text).notes)
+    assert not any("not counted" in note for note in read(text, weight_column="Population").notes)
