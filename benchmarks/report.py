@@ -2,7 +2,7 @@
 
     python benchmarks/report.py
 
-It needs playwright, and Chromium on PATH.
+Times are CPU times. It needs playwright, and Chromium on PATH.
 """
 
 import shutil
@@ -23,17 +23,24 @@ from mbsplan.report.live.snapshot import LiveAircraft, Snapshot
 from mbsplan.report.scene import Scene
 
 MISSIONS = Path(__file__).parent.parent / "missions"
-RUNS = 5
+KEYS = ["ArrowLeft", "ArrowRight"] * 3
 MOST_MB = 10
-LIVE_UPDATES = 40
+LIVE_UPDATES = 15
 
 # Reading a pixel back makes the browser finish the drawing.
 REDRAW = """async (key) => {
-    const canvas = document.getElementById("map-canvas"), start = performance.now();
+    const canvas = document.getElementById("map-canvas");
     canvas.dispatchEvent(new KeyboardEvent("keydown", { key }));
     await new Promise(requestAnimationFrame);
     await createImageBitmap(canvas, 0, 0, 1, 1);
-    return (performance.now() - start) / 1000;
+}"""
+
+SHOWN = """async (time) => {
+    while (document.querySelector("#now-clock strong").textContent !== time) {
+        await new Promise((done) => setTimeout(done, 20));
+    }
+    await new Promise(requestAnimationFrame);
+    await createImageBitmap(document.getElementById("map-canvas"), 0, 0, 1, 1);
 }"""
 
 
@@ -55,34 +62,43 @@ SCENARIOS = {
     "3 days of relief": lambda: mbsplan.load_scenario(
         MISSIONS / "paper.toml", relief=True, service_time_s="3d"
     ),
-    "a large fleet": lambda: scatter(900, 0.06, radius_m=300, endurance_s="3h"),
+    "a large fleet": lambda: scatter(950, 0.061, radius_m=300, endurance_s="3h"),
     "a million terminals": lambda: population(1000),
 }
 
 
-def seconds(action, *arguments):
-    start = time.perf_counter()
+def cpu_s(action, *arguments):
+    start = time.process_time()
     action(*arguments)
-    return time.perf_counter() - start
+    return time.process_time() - start
+
+
+def page_cpu_s(page, action, *arguments):
+    """Of the page's own thread, which is the one that a reader waits for."""
+    tools = page.context.new_cdp_session(page)
+    tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+    action(*arguments)
+    metrics = {m["name"]: m["value"] for m in tools.send("Performance.getMetrics")["metrics"]}
+    tools.detach()
+    return metrics["TaskDuration"]
 
 
 def measure(plan, page, folder):
     """Seconds to write the folder and, of that, for the margin; megabytes; seconds in the page."""
-    if plan.scenario.terrain:
-        mbsplan.save_plan(plan, folder)  # Compiles or loads the link test.
-    write_s, report = seconds(mbsplan.save_plan, plan, folder), folder / "report.html"
+    write_s, report = cpu_s(mbsplan.save_plan, plan, folder), folder / "report.html"
+    page.goto("about:blank")
     return (
         write_s,
-        seconds(lambda scene: scene.signal, Scene(plan)),
+        cpu_s(lambda scene: scene.signal, Scene(plan)),
         report.stat().st_size / 1e6,
-        statistics.median(seconds(page.goto, report.as_uri()) for _ in range(RUNS)),
-        statistics.median(page.evaluate(REDRAW, key) for key in ["ArrowLeft", "ArrowRight"] * RUNS),
+        page_cpu_s(page, page.goto, report.as_uri()),
+        statistics.median(page_cpu_s(page, page.evaluate, REDRAW, key) for key in KEYS),
     )
 
 
-def live_delays_s(plan, count, page):
-    """From each snapshot until the page shows it, with ``count`` aircraft on the move."""
-    delays_s = []
+def follow(plan, count, page):
+    """Milliseconds for each update, in the server and the page, with ``count`` aircraft flying."""
+    server_s, page_s = [], []
     with LiveMap(Scene(plan)) as live:
         page.goto(live.url)
         for step in range(1, LIVE_UPDATES + 1):
@@ -91,11 +107,14 @@ def live_delays_s(plan, count, page):
                 ends = [(at.lat, at.lon) for at in (uav.pad, plan.hover_point_of(uav))]
                 lat, lon = np.average(ends, 0, [LIVE_UPDATES - step, step])
                 aircraft.append(LiveAircraft(uav.id, "outbound", lat, lon, 50, 90, 0.3, True))
-            time.sleep(step * 0.037 % 0.2)  # Out of step with the page's own requests.
-            live.show(Snapshot(step, tuple(aircraft)))
-            shown = f"document.querySelector('#now-clock strong').textContent == 'T+00:{step:02d}'"
-            delays_s.append(seconds(page.wait_for_function, f"() => {shown}"))
-    return delays_s
+
+            def update(snapshot):
+                live.show(snapshot)
+                page.evaluate(SHOWN, f"T+00:{snapshot.time_s:02d}")
+
+            page_s.append(page_cpu_s(page, update, Snapshot(step, tuple(aircraft))))
+            server_s.append(cpu_s(live.state))
+    return [f"{1000 * statistics.median(times_s):.1f}" for times_s in (server_s, page_s)]
 
 
 def main():
@@ -108,15 +127,12 @@ def main():
         page = browser.new_page(offline=True, viewport=size)
         rows = {name: measure(plan, page, Path(scratch, name)) for name, plan in plans.items()}
         page = browser.new_page(viewport=size)
-        delays_s = {count: live_delays_s(plans["a large fleet"], count, page) for count in (1, 60)}
+        live = [(count, *follow(plans["a large fleet"], count, page)) for count in (1, 60)]
     print_table(
         ["plan", "UAVs", "write (s)", "the margin (s)", "report (MB)", "open (s)", "redraw (s)"],
         ([name, len(plans[name].uavs), *(f"{x:.2f}" for x in row)] for name, row in rows.items()),
     )
-    print_table(
-        ["aircraft on the live map", "median delay (s)", "longest (s)"],
-        ([n, f"{statistics.median(s):.2f}", f"{max(s):.2f}"] for n, s in delays_s.items()),
-    )
+    print_table(["aircraft on the live map", "server (ms an update)", "page (ms)"], live)
     return int(any(row[2] > MOST_MB for row in rows.values()))
 
 

@@ -12,7 +12,7 @@ from mbsplan.errors import counted
 from mbsplan.planning.plan import uav_name
 from mbsplan.planning.stations.radio_links import ANTENNA_HEIGHT_M
 from mbsplan.report import formatting
-from mbsplan.report.html.packing import metres
+from mbsplan.report.html.compact_numbers import metres
 from mbsplan.report.html.raster_data import basemap_data, ground_data, signal_data
 from mbsplan.report.html.terminal_data import terminal_data
 from mbsplan.report.scene import Scene

@@ -9,7 +9,7 @@ import numpy as np
 
 from mbsplan.arrays import Floats
 from mbsplan.geo.terrain import Terrain
-from mbsplan.report.html.packing import metres, packed
+from mbsplan.report.html.compact_numbers import metres, packed
 from mbsplan.report.scene import Scene
 from mbsplan.report.signal_map import FLOOR_DB
 

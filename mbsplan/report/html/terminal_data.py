@@ -9,7 +9,7 @@ import numpy as np
 from mbsplan.arrays import Floats, Ints
 from mbsplan.planning.stations.radio_links import LinkTest
 from mbsplan.report import formatting
-from mbsplan.report.html.packing import packed
+from mbsplan.report.html.compact_numbers import packed
 from mbsplan.report.scene import CoverageScene
 from mbsplan.report.signal_map import hover_rows
 

@@ -121,8 +121,8 @@ function placeBadges(map) {
 function drawStations(map) {
   const { pen, view, plan, badges } = map;
   pen.lines(plan.stations.map(({ at }, index) => [at, view.toGround(...badges[index].place)]), { stroke: plan.colours.ink });
-  // In a large fleet's replay, a UAV on station carries the number, and its station only a dot.
-  const hasNumber = (index) => badges[index].hasNumber && !(isBusy(plan) && map.moment?.holders[index].length);
+  // A UAV on station carries the number, and its station is then only a dot.
+  const hasNumber = (index) => badges[index].hasNumber && !map.moment?.holders[index].length;
   for (const index of [...badges.keys()].sort((a, b) => hasNumber(a) - hasNumber(b))) {
     const [station, { place }] = [plan.stations[index], badges[index]];
     const radius = hasNumber(index) ? badgeRadius(map) : 3.2;
