@@ -1,4 +1,5 @@
 import functools
+import logging
 import shutil
 from types import SimpleNamespace
 
@@ -6,10 +7,12 @@ import pytest
 from fleet_copter import Copter
 from fleet_links import World
 from fleet_plans import write_plan
+from rota_fleet import SwappedCopter, write_rota
 
 from mbsplan.files.folder import load_plan
 from mbsplan.fleet import session
 from mbsplan.fleet.mavlink.event_loop import EventLoop
+from mbsplan.fleet.operations.flying import journal
 
 
 @pytest.fixture(scope="session")
@@ -60,3 +63,36 @@ def far(plan, copters, folder):
     return SimpleNamespace(
         uav=uav, copter=copters[index], file=folder / uav.mission_file, others=others
     )
+
+
+@pytest.fixture(scope="session")
+def rotas(tmp_path_factory):
+    return {n: write_rota(tmp_path_factory.mktemp("rota"), n) for n in (1, 2)}
+
+
+@pytest.fixture
+def field(rotas, world, tmp_path, monkeypatch, caplog):
+    """Sets up a rota's copters on their pads. ``first`` and ``second`` share a station."""
+    caplog.set_level(logging.INFO)
+    world.step_s = 0.5
+    monkeypatch.setattr(journal, "wall_clock", lambda: world.now_s)
+
+    def set_up(stations=1, **faults):
+        folder = shutil.copytree(rotas[stations], tmp_path / "plan")
+        plan = load_plan(folder)
+        by_weight = sorted(plan.stations, key=lambda station: -station.weight)
+        crews = [[SwappedCopter(uav) for uav in plan.aircraft_at(s)] for s in by_weight]
+        copters = [copter for crew in crews for copter in crew]
+        link = world.link(*copters, **faults)
+        first, second = crews[0]
+        return SimpleNamespace(
+            folder=folder,
+            plan=plan,
+            link=link,
+            crews=crews,
+            copters=copters,
+            first=first,
+            second=second,
+        )
+
+    return set_up

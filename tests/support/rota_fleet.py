@@ -3,11 +3,14 @@
 import math
 from itertools import pairwise
 
+import pytest
 from fleet_copter import METRES_PER_DEGREE, Copter
 from fleet_plans import HOME, offset
 
 from mbsplan.files.folder import save_plan
 from mbsplan.files.scenario_file import load_scenario
+from mbsplan.fleet.operations.api import fly
+from mbsplan.fleet.results import FleetError
 from mbsplan.planning.planner import make_plan
 
 RADIUS_M, ALTITUDE_M = 40, 35
@@ -98,4 +101,26 @@ def true_gaps(copters):
         (end_s - zero_s, after[0] - zero_s)
         for end_s, (_, after) in zip(ends, pairwise(holds), strict=False)
         if after[0] > end_s
+    ]
+
+
+def failed(site, **options):
+    with pytest.raises(FleetError) as caught:
+        fly(site.folder, site.link, **options)
+    return caught.value
+
+
+def assert_all_home(site):
+    for copter in site.copters:
+        assert not copter.armed
+        assert (copter.lat, copter.lon) == pytest.approx((copter.uav.pad.lat, copter.uav.pad.lon))
+        for landed_s, armed_s in zip(copter.landed_s, copter.armed_s[1:], strict=False):
+            assert armed_s - landed_s >= site.plan.scenario.turnaround_s - 1
+
+
+def assert_gaps_as_they_were(flight, copters, count=1):
+    true = true_gaps(copters)
+    assert len(true) == count
+    assert [(gap.start_s, gap.end_s) for gap in flight.gaps] == [
+        pytest.approx(gap, abs=2.5) for gap in true
     ]

@@ -24,7 +24,7 @@ _WIND_DOWN_S = 15.0
 _SHOW_EVERY_S = 0.1
 
 
-class Schedule(Protocol):
+class Dispatcher(Protocol):
     """Decides who launches when: single sorties, or a rota."""
 
     @property
@@ -46,7 +46,7 @@ def fly_fleet(
     return [duty.outcome for duty in schedule.duties]
 
 
-def follow(schedule: Schedule, watch: FleetWatch, begin: Callable[[], None]) -> None:
+def follow(schedule: Dispatcher, watch: FleetWatch, begin: Callable[[], None]) -> None:
     """Call ``begin``, and run the schedule to its end.
 
     Whatever ends this early, Ctrl-C included, first calls off the launches that are still to

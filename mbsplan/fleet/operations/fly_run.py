@@ -12,12 +12,12 @@ from mbsplan.files.manifest import digest
 from mbsplan.fleet.loaded_sortie import LoadedSortie
 from mbsplan.fleet.mavlink.event_loop import in_background
 from mbsplan.fleet.mavlink.tlog import Tlog
-from mbsplan.fleet.operations.fly import Schedule, follow
+from mbsplan.fleet.operations.fly import Dispatcher, follow
 from mbsplan.fleet.operations.flying.duty import Duty
 from mbsplan.fleet.operations.flying.fleet_watch import FleetWatch
 from mbsplan.fleet.operations.flying.journal import EarlierRota, Journal
 from mbsplan.fleet.operations.flying.pad_clearance import Operator
-from mbsplan.fleet.operations.flying.rota import Rota
+from mbsplan.fleet.operations.flying.running_rota import RunningRota
 from mbsplan.fleet.operations.flying.single_sorties import SingleSorties
 from mbsplan.fleet.operations.prepare_fleet import (
     Loader,
@@ -110,9 +110,9 @@ class FlyRun:
         self._listen_for(set(systems.values()))
         self._follow_rota(rota, journal, lambda: rota.take_up(earlier))
 
-    def _rota(self, journal: Journal, systems: dict[int, int]) -> Rota:
+    def _rota(self, journal: Journal, systems: dict[int, int]) -> RunningRota:
         order = self._order
-        rota = Rota(
+        rota = RunningRota(
             order.sorties,
             systems,
             self.watch,
@@ -161,7 +161,7 @@ class FlyRun:
             raise FleetError("the fleet was recalled before its launch; nothing was armed")
         return tables
 
-    def _follow_rota(self, rota: Rota, journal: Journal, begin: Callable[[], None]) -> None:
+    def _follow_rota(self, rota: RunningRota, journal: Journal, begin: Callable[[], None]) -> None:
         self._recalls.name_journal(journal.path)
         try:
             self._follow(rota, begin)
@@ -172,7 +172,7 @@ class FlyRun:
         journal.finish()
         self._recalls.name_journal(None)
 
-    def _follow(self, schedule: Schedule, begin: Callable[[], None]) -> None:
+    def _follow(self, schedule: Dispatcher, begin: Callable[[], None]) -> None:
         self.tlog.begin(self._order.folder)
         self._session.each_step.append(self._hear_operator)
         try:

@@ -45,8 +45,8 @@ class FlightMonitor:
         self._vehicle, self._sortie, self._state, self._watch = vehicle, sortie, state, watch
         self._name, self._on_trouble = sortie.uav.name, on_trouble
         self._clock = watch.clock_of(sortie.plan.station_index[sortie.uav.id])
-        self.launch = Launch(vehicle, lambda: watch.hold_reason, _ARM_WITHIN_S)
-        self._reboots = vehicle.reboots
+        self.launch = Launch(vehicle, self._hold_reason, _ARM_WITHIN_S)
+        self._reboots, self._called_off = vehicle.reboots, ""
         self._away_s = state.launch_clock_s
         self._recorded_s = -math.inf
         """When its position in this flight last came, by the ground station's clock."""
@@ -91,6 +91,14 @@ class FlightMonitor:
             self._reboots = -1
         yield from self._follow()
 
+    def _hold_reason(self) -> str:
+        """Somebody may have pulled its battery just as the launch began."""
+        vehicle = self._vehicle
+        if vehicle.reboots != self._reboots or (vehicle.lost and not self.launch.told_to_arm):
+            self._called_off = "it fell silent or rebooted during its launch"
+            self._on_trouble(f"{self._name} failed to launch")
+        return self._called_off or self._watch.hold_reason
+
     def _record_launch(self) -> Task[None]:
         while True:
             message = yield math.inf
@@ -109,7 +117,7 @@ class FlightMonitor:
         if not is_down and (self.launch.told_to_start or vehicle.is_airborne):
             self._state.troubles += (str(error),) * (not is_held)
             return True
-        why = self._watch.hold_reason if is_held else str(error)
+        why = self._hold_reason() if is_held else str(error)
         caution = "" if is_down else "; it may be armed, so keep clear until it disarms"
         self._state.is_down, self._state.needs_reboot = is_down, not is_held
         self._end("not launched", f"not launched: {why}{caution}")

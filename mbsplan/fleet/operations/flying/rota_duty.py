@@ -29,6 +29,8 @@ _RETRY_S = 15.0
 """After a failed check, or a no from the operator."""
 _RECHECK_S, _RECHECK_NEAR_LAUNCH_S = 120.0, 300.0
 """One that waits is checked again, to be ready at once. Near its launch that could delay it."""
+_CHECK_SHARE = 0.05
+"""On a slow link, the most of its time that a waiting aircraft spends being checked."""
 _READ_BACK_LEAD_S, _READ_BACK_HOLDS_S = 20.0, 30.0
 _POSITION_HOLDS_S = 2.5
 """Of the ground station's time. An older position could be from before a reboot."""
@@ -56,6 +58,7 @@ class RotaDuty(Duty):
         self._table: Preflight | None = None
         """The last check, if it was made in this boot and since the last sortie."""
         self._checked_s = self._read_back_s = self._asked_s = -math.inf
+        self._check_took_s = 0.0
         self._faults: tuple[str, ...] = ()
         self._warned: set[str] = set()
         self._clearance: Future[bool] | None = None
@@ -162,8 +165,9 @@ class RotaDuty(Duty):
         elif not self._table.passed:
             is_due = now_s - self._checked_s > _RETRY_S
         else:
-            is_near = now_s > due_s - ASK_AHEAD_S
-            is_due = now_s - self._checked_s > (_RECHECK_NEAR_LAUNCH_S if is_near else _RECHECK_S)
+            is_near = now_s > due_s - ASK_AHEAD_S - self._check_took_s
+            least_s = _RECHECK_NEAR_LAUNCH_S if is_near else _RECHECK_S
+            is_due = now_s - self._checked_s > max(least_s, self._check_took_s / _CHECK_SHARE)
         is_stale = max(now_s, due_s + _LATE_AFTER_S) - self._read_back_s > _READ_BACK_HOLDS_S
         if is_due and has_work:
             task = self._check(vehicle)
@@ -184,10 +188,11 @@ class RotaDuty(Duty):
                     yield from wait_until(
                         vehicle, lambda: vehicle.has_fix and vehicle.prearm_ok, within_s
                     )
-            rows = self._identity(vehicle)
+            rows, first_s = self._identity(vehicle), self.clock.now_s
             if all(row.result != "fail" for row in (*rows, *identify(vehicle))):
                 yield from session.in_turn(vehicle, self._load(vehicle, self.sortie))
                 rows += yield from session.in_turn(vehicle, inspect(vehicle, self.sortie))
+                self._check_took_s = self.clock.now_s - first_s
         except MbsplanError as error:
             if self.is_lost:  # It has been switched off, which is normal.
                 self._table = None

@@ -1,6 +1,6 @@
 """A rota on real ArduCopter in 3 m/s of wind, flown by the command in a process of its own.
 
-    python benchmarks/rota.py [--speedup 8] [CASE ...]
+    python benchmarks/flown_rota.py [--speedup 8] [CASE ...]
 
 Two stations go through three reliefs each. A second client, in plain pymavlink, records the
 simulators' true positions, and its gaps stand beside those that fly reports. Simulators on a
@@ -119,7 +119,7 @@ def true_gaps(plan, witnesses):
     return gaps
 
 
-class Trial:
+class RotaCase:
     """One rota, and what is done to it on the way."""
 
     def __init__(self, case, plan, folder, fleet):
@@ -184,7 +184,7 @@ def fly_case(case, speedup):
         plan, folder = write_plan(Path(root))
         conditions = {"simulator": "ardupilot", "speedup": speedup, "wind_m_s": 3}
         with mbsplan.simulated_fleet(folder, **conditions) as fleet:
-            trial = Trial(case, plan, folder, fleet)
+            trial = RotaCase(case, plan, folder, fleet)
             try:
                 result = trial.run()
             finally:

@@ -11,7 +11,7 @@ from mbsplan.fleet.operations.flying.journal import EarlierRota, Journal
 from mbsplan.fleet.operations.flying.pad_clearance import Operator
 from mbsplan.fleet.operations.flying.rota_duty import RotaDuty
 from mbsplan.fleet.operations.flying.sortie_state import SortieState
-from mbsplan.fleet.operations.flying.station_rota import StationRota
+from mbsplan.fleet.operations.flying.station_turns import StationTurns
 from mbsplan.fleet.operations.prepare_fleet import Loader
 from mbsplan.fleet.results import Preflight, log
 from mbsplan.report.formatting import launch_clock
@@ -20,7 +20,7 @@ _NOTE_EVERY_S = 20.0
 """A sortie goes into the journal at each change of phase, and between those this often."""
 
 
-class Rota:
+class RunningRota:
     """One aircraft's fault stops no other's launch. Only a recall or Ctrl-C does."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Rota:
             [self._duties[p.uav_id] for p in station.hover_points if p.uav_id in self._duties]
             for station in sorties[0].plan.stations
         )
-        self.stations = [StationRota(duties, watch) for duties in turns if duties]
+        self.stations = [StationTurns(duties, watch) for duties in turns if duties]
         self.firsts = [station.duties[0] for station in self.stations]
         """The operator's first answer holds for each station's first sortie."""
         self._noted_s: dict[int, float] = {}

@@ -17,7 +17,7 @@ _GAP_AFTER_S = 2.0
 """A station that is empty for less is only seen so, through late or lost messages."""
 
 
-class StationRota:
+class StationTurns:
     """It keeps the plan's intervals, and launches sooner where the station would else be empty.
 
     ``duties`` are in the order of their turns.

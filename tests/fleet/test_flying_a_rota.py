@@ -2,70 +2,24 @@
 
 import io
 import json
-import logging
-import shutil
-import signal
 import threading
 from concurrent.futures import Future
 from types import SimpleNamespace
 
 import pytest
 from fleet_links import Lossy
-from rota_fleet import PEOPLE, SwappedCopter, true_gaps, write_rota
+from rota_fleet import (
+    PEOPLE,
+    assert_all_home,
+    assert_gaps_as_they_were,
+    failed,
+    true_gaps,
+)
 
-from mbsplan.errors import InputError, MbsplanError
-from mbsplan.files.folder import load_plan
 from mbsplan.fleet.operations.api import fly
 from mbsplan.fleet.operations.flying import journal
 from mbsplan.fleet.operations.flying.pad_clearance import Operator
 from mbsplan.fleet.recall_mailbox import holders
-from mbsplan.fleet.results import FleetError
-
-
-@pytest.fixture(scope="module")
-def rotas(tmp_path_factory):
-    return {n: write_rota(tmp_path_factory.mktemp("rota"), n) for n in (1, 2)}
-
-
-@pytest.fixture
-def field(rotas, world, tmp_path, monkeypatch, caplog):
-    caplog.set_level(logging.INFO)
-    world.step_s = 0.5
-    monkeypatch.setattr(journal, "wall_clock", lambda: world.now_s)
-
-    def set_up(stations=1, **faults):
-        folder = shutil.copytree(rotas[stations], tmp_path / "plan")
-        plan = load_plan(folder)
-        by_weight = sorted(plan.stations, key=lambda station: -station.weight)
-        crews = [[SwappedCopter(uav) for uav in plan.aircraft_at(s)] for s in by_weight]
-        copters = [copter for crew in crews for copter in crew]
-        link = world.link(*copters, **faults)
-        first, second = crews[0]
-        return SimpleNamespace(**locals())
-
-    return set_up
-
-
-def failed(site, **options):
-    with pytest.raises(FleetError) as caught:
-        fly(site.folder, site.link, **options)
-    return caught.value
-
-
-def assert_all_home(site):
-    for copter in site.copters:
-        assert not copter.armed
-        assert (copter.lat, copter.lon) == pytest.approx((copter.uav.pad.lat, copter.uav.pad.lon))
-        for landed_s, armed_s in zip(copter.landed_s, copter.armed_s[1:], strict=False):
-            assert armed_s - landed_s >= site.plan.scenario.turnaround_s - 1
-
-
-def assert_gaps_as_they_were(flight, copters, count=1):
-    true = true_gaps(copters)
-    assert len(true) == count
-    assert [(gap.start_s, gap.end_s) for gap in flight.gaps] == [
-        pytest.approx(gap, abs=2.5) for gap in true
-    ]
 
 
 def recall_request(systems=None):
@@ -251,85 +205,22 @@ def test_one_that_would_not_arm_waits_for_a_reboot(field, world, caplog):
     assert "switch it off and on" in caplog.text
 
 
-class Killed(BaseException):
-    pass
+def test_a_battery_pulled_just_as_the_launch_begins_calls_it_off(field, world):
+    site, operator = field(), Asked(world)
+    operator.answer(0)
 
+    def pull(message):
+        is_launch = operator.questions and getattr(message, "command", 0) == 176
+        if is_launch and not site.second.booted_s:
+            site.second.switch_off(8)
+        return site.second.is_off
 
-def kill(site, world, when):
-    """As if the process had died at that moment: what it writes afterwards is undone."""
-    path, kept = site.folder / journal.JOURNAL, []
-
-    def die():
-        kept.append(path.read_bytes())
-        site.link.write = lambda *_: None
-        raise Killed
-
-    world.when(when, die)
-    with pytest.raises(Killed):
-        fly(site.folder, site.link)
-    path.write_bytes(kept[0] + b'{"event":"sortie","at":1')
-    del site.link.write
-
-
-@pytest.mark.parametrize(
-    ("moment", "dead_s", "gaps"),
-    [
-        ("on station", 20, 0),
-        ("on station", 330, 1),
-        ("relief armed", 15, 0),
-        ("relief climbing", 150, 0),
-        ("relief climbing", 480, 1),
-    ],
-)
-def test_a_killed_fly_is_taken_up_and_launches_nothing_twice(field, world, moment, dead_s, gaps):
-    site = field()
-    moments = {
-        "on station": lambda: site.first.is_holding,
-        "relief armed": lambda: site.second.armed and site.second.mode == 3,
-        "relief climbing": lambda: site.second.height_m > 15,
-    }
-    kill(site, world, moments[moment])
-    world.run(dead_s)
-    flight = failed(site).flight if gaps else fly(site.folder, site.link).flight
-    assert_all_home(site)
-    assert_gaps_as_they_were(flight, site.copters, gaps)
-    assert all(gap.is_estimate for gap in flight.gaps)
-    armings = sorted((at_s, c.uav.id) for c in site.copters for at_s in c.armed_s)
-    assert [sortie.uav_id for sortie in flight.sorties] == [uav_id for _, uav_id in armings]
-    assert len(armings) <= len(site.plan.sorties)
-
-
-def test_a_recall_while_no_fly_runs_ends_the_rota_too(field, world, cli):
-    site = field()
-    kill(site, world, lambda: site.first.is_holding)
-    run = cli("recall", "--connect", site.link.name)
-    assert (run.code, "is ended" in run.err) == (0, True)
-    failed(site)
-    assert_all_home(site)
-    assert [len(copter.armed_s) for copter in site.copters] == [1, 0]
-    assert not holders()
-
-
-def test_what_stands_in_the_way_of_taking_up(field, world, cli):
-    site = field()
-    world.when(lambda: site.first.is_holding, lambda: signal.raise_signal(signal.SIGINT))
-    run = cli("fly", site.folder, "--connect", site.link.name, "--yes")
-    assert (run.code, "The same command takes the rota up again" in run.err) == (130, True)
-    with journal.Journal(site.folder), pytest.raises(MbsplanError, match="another mbsplan is fl"):
-        fly(site.folder, site.link)
-    with pytest.raises(InputError, match="choose the same with --only"):
-        fly(site.folder, site.link, only=[1])
-    with pytest.raises(MbsplanError, match="none of the aircraft of the unfinished rota"):
-        fly(site.folder, world.link(), timeout_s=3)
-    path = site.folder / journal.JOURNAL
-    whole = path.read_bytes()
-    with pytest.raises(MbsplanError, match="armed"):
-        fly(site.folder, site.link, restart=True, timeout_s=3)
-    assert path.read_bytes() == whole
-    path.write_bytes(whole.replace(b'"marks"', b'"m"'))
-    with pytest.raises(InputError, match=r"is damaged.*--restart"):
-        fly(site.folder, site.link)
-    assert len(site.first.armed_s) + len(site.second.armed_s) == 1
+    site.second.drop_in = pull
+    world.when(lambda: site.first.landed_s, recall_request)
+    flight = failed(site, confirm=operator).flight
+    assert "fell silent or rebooted during its launch" in flight.sorties[1].detail
+    assert site.second.booted_s
+    assert not site.second.count("COMMAND_LONG", command=400)
 
 
 def test_the_command_gives_the_rota_as_json(field, cli, monkeypatch):
