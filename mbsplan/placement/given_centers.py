@@ -21,8 +21,10 @@ from mbsplan.placement.setcover import highs
 PlacementFunction = Callable[[Floats, float], Any]
 """From (K, 2) points and a radius, in metres, to (M, 2) centres."""
 
-_MOST_INTEGERS = 2000
-"""A larger program is solved as a linear one and rounded, which loses under a point a centre."""
+_MOST_PACKED = 1000
+"""With more links, unequal weights are shared out as if they could be split, and rounded."""
+_UNITS = 1e6
+"""Into how many parts a capacity is then split."""
 _MOST_NODES = 200
 """Of branch and bound. Unequal weights are a bin packing, whose last proof can take hours."""
 _ROUNDING = 1 + 1e-12
@@ -102,36 +104,39 @@ def assign(pairs: Pairs, weights: Floats, capacity: float | None) -> Ints:
 def _within_capacity(pairs: Pairs, weights: Floats, limit: float) -> Ints:
     """``pairs`` are in the order of their points, and then of their cost."""
     points, firsts = np.unique(pairs.point, return_index=True)
-    # Points of one weight that reach the same centres can stand in for each other.
+    is_split = len(pairs.point) > _MOST_PACKED and len(np.unique(weights[weights > 0])) > 1
+    unit_weights = np.full(len(weights), limit / _UNITS) if is_split else weights
+    units = weights / unit_weights if is_split else np.ones(len(weights))
+    # Units of one weight that reach the same centres can stand in for each other.
     groups: dict[tuple[float, frozenset[int]], int] = {}
     group_of = np.zeros(len(weights), np.int64)
     for point, centers in zip(points.tolist(), np.split(pairs.center, firsts[1:]), strict=True):
-        key = float(weights[point]), frozenset(centers.tolist())
+        key = float(unit_weights[point]), frozenset(centers.tolist())
         group_of[point] = groups.setdefault(key, len(groups))
     count = int(pairs.center.max()) + 1
     keys, share_of = np.unique(group_of[pairs.point] * count + pairs.center, return_inverse=True)
     quotas = _quotas(
         group=keys // count,
         center=keys % count,
-        sizes=np.bincount(group_of[points]),
+        sizes=np.bincount(group_of[points], units[points]),
         weights=np.array([weight for weight, _ in groups]),
         limit=limit,
     ).tolist()
 
     assignment, room = [-1] * len(weights), [limit] * count
     by_cost = np.argsort(pairs.cost, kind="stable")
-    columns = pairs.center, pairs.point, weights[pairs.point], share_of
+    columns = pairs.center, pairs.point, weights[pairs.point], units[pairs.point], share_of
     links = list(zip(*(column[by_cost].tolist() for column in columns), strict=True))
     for keeps_quotas in True, False:  # The second pass fills the room that rounding left.
-        for center, point, weight, share in links:
-            allowed = quotas[share] > 0 or not keeps_quotas
+        for center, point, weight, size, share in links:
+            allowed = quotas[share] >= size or not keeps_quotas
             if allowed and assignment[point] < 0 and weight <= room[center]:
                 assignment[point] = center
                 room[center] -= weight
-                quotas[share] -= 1
+                quotas[share] -= size
     # Lastly, points go to a centre that they prefer wherever it has room.
     settled: set[int] = set()
-    for center, point, weight, _ in links:
+    for center, point, weight, *_ in links:
         if point not in settled and (assignment[point] == center or weight <= room[center]):
             settled.add(point)
             if assignment[point] >= 0:
@@ -141,8 +146,8 @@ def _within_capacity(pairs: Pairs, weights: Floats, limit: float) -> Ints:
     return np.array(assignment, np.int64)
 
 
-def _quotas(*, group: Ints, center: Ints, sizes: Ints, weights: Floats, limit: float) -> Ints:
-    """How many points of ``group[k]`` go to ``center[k]``, so that the most weight is served."""
+def _quotas(*, group: Ints, center: Ints, sizes: Floats, weights: Floats, limit: float) -> Ints:
+    """How many units of ``group[k]`` go to ``center[k]``, so that the most weight is served."""
     columns, rows = len(group), len(sizes) + int(center.max()) + 1
     loads, room = weights[group] / limit, 1.0
     unequal = len(np.unique(loads[loads > 0])) > 1
@@ -152,12 +157,12 @@ def _quotas(*, group: Ints, center: Ints, sizes: Ints, weights: Floats, limit: f
     by_column, maximise, offset = 1, -1, 0.0
     solver.passModel(
         *(columns, rows, 2 * columns, by_column, maximise, offset),
-        *(loads, np.zeros(columns), sizes[group].astype(float)),
+        *(loads, np.zeros(columns), sizes[group]),
         *(np.full(rows, -np.inf), np.r_[sizes, np.full(rows - len(sizes), room)]),
         np.arange(0, 2 * columns + 1, 2, dtype=np.int32),
         np.column_stack([group, len(sizes) + center]).ravel().astype(np.int32),
         np.column_stack([np.ones(columns), loads]).ravel(),
-        np.full(columns, unequal and columns <= _MOST_INTEGERS, np.int32),
+        np.full(columns, unequal, np.int32),
     )
     highs.run(solver, Deadline())
     return np.array(np.floor(np.add(solver.getSolution().col_value, 1e-6)), np.int64)

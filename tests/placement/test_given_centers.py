@@ -63,6 +63,17 @@ def test_unequal_weights_serve_as_much_as_brute_force(seed):
     assert max(own) <= 10 and sum(own) == loads.sum(axis=0)[loads.max(axis=0) <= 10].max()
 
 
+def test_many_unequal_weights_fill_a_neighbour_before_any_is_left_out():
+    # All reach the first centre and prefer it; only those east of 0 reach the second too.
+    rng = np.random.default_rng(0)
+    x, weights = np.r_[rng.uniform(-90, -1, 1500), rng.uniform(1, 40, 1500)], rng.random(3000)
+    capacity = max(weights[:1500].sum(), weights[1500:].sum()) + 2
+    points, centers = np.column_stack([x, 0 * x]), [(0, 0), (100, 0)]
+    result = mbsplan.place(points, 100, lambda *_: centers, capacity=capacity, weights=weights)
+    assert weights[result.assignment < 0].sum() < 1
+    assert max(weights[result.assignment == center].sum() for center in (0, 1)) <= capacity
+
+
 def test_place_reports_progress():
     lines = []
     points = np.random.default_rng(0).random((60, 2)) * 3000
