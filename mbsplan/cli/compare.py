@@ -18,7 +18,7 @@ from mbsplan.planning.scenario import OPTIONS
 
 if TYPE_CHECKING:
     from mbsplan.cli.arguments import Commands
-    from mbsplan.planning.comparison import Sweep, Trial
+    from mbsplan.planning.comparison import MethodRun, Sweep
     from mbsplan.planning.scenario import Scenario
 
 _USUAL_METHODS = tuple(method for method in METHODS if method != "exact")
@@ -61,21 +61,21 @@ def run(args: argparse.Namespace) -> int:
     scenario = planning.read_scenario(args, swept, flights=False)
     if scenario.stations:
         methods = (OWN_STATIONS, *methods)
-    trials: list[Trial] = []
+    runs: list[MethodRun] = []
     warnings: list[str] = []
     try:
         with planning.working() as progress:
-            for trial in compare(scenario, methods, sweep, warnings, progress):
-                trials.append(trial)
+            for entry in compare(scenario, methods, sweep, warnings, progress):
+                runs.append(entry)
     except KeyboardInterrupt:
-        _print(args, scenario, sweep, trials)
+        _print(args, scenario, sweep, runs)
         raise
     _warn(warnings)
-    _print(args, scenario, sweep, trials)
+    _print(args, scenario, sweep, runs)
     if figure:
         from mbsplan.report.comparison_figure import render_comparison
 
-        planning.write_figure(figure, render_comparison(scenario, trials, sweep, figure.suffix))
+        planning.write_figure(figure, render_comparison(scenario, runs, sweep, figure.suffix))
     return 0
 
 
@@ -109,13 +109,13 @@ def _methods(args: argparse.Namespace) -> tuple[str, ...]:
 
 
 def _print(
-    args: argparse.Namespace, scenario: Scenario, sweep: Sweep | None, trials: Sequence[Trial]
+    args: argparse.Namespace, scenario: Scenario, sweep: Sweep | None, runs: Sequence[MethodRun]
 ) -> None:
     from mbsplan.planning.comparison import best_altitude_m
 
     rows = []
-    for trial in trials:
-        fields = asdict(trial)
+    for entry in runs:
+        fields = asdict(entry)
         value = fields.pop("value")
         rows.append({sweep.key: value} | fields if sweep else fields)
     if args.json:
@@ -125,10 +125,10 @@ def _print(
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows([rows[0], *(map(_csv_cell, row.values()) for row in rows)])
     elif rows:
-        cells = [_columns(scenario, sweep, trial) for trial in trials]
+        cells = [_columns(scenario, sweep, entry) for entry in runs]
         titles = [title for title in cells[0] if any(row[title] for row in cells)]
         console.table(titles, ([row[title] for title in titles] for row in cells))
-        if altitude_m := best_altitude_m(trials, sweep):
+        if altitude_m := best_altitude_m(runs, sweep):
             console.say()
             console.say(f"The link budget gives the widest cell at {altitude_m:,.0f} m.")
 
@@ -139,19 +139,19 @@ def _csv_cell(value: Any) -> Any:
     return f"{value:.15g}" if isinstance(value, float) else value and console.plain(value)
 
 
-def _columns(scenario: Scenario, sweep: Sweep | None, trial: Trial) -> dict[str, str]:
+def _columns(scenario: Scenario, sweep: Sweep | None, entry: MethodRun) -> dict[str, str]:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else form.format(value)
 
-    row = {sweep.key: f"{trial.value:,.12g} {sweep.unit}".strip()} if sweep else {}
+    row = {sweep.key: f"{entry.value:,.12g} {sweep.unit}".strip()} if sweep else {}
     row |= {
-        "method": trial.method,
-        "UAVs": shown(trial.uavs, "{:,}"),
-        "served": shown(trial.served, f"{{:,}} of {len(scenario.terminals):,}"),
+        "method": entry.method,
+        "UAVs": shown(entry.uavs, "{:,}"),
+        "served": shown(entry.served, f"{{:,}} of {len(scenario.terminals):,}"),
     }
     if (scenario.terminals.weights != 1).any():
-        row["weight"] = shown(trial.served_weight, "{:,.8g}")
-    row["bound"] = shown(trial.lower_bound, "{:,}") + (", proven" if trial.optimal else "")
+        row["weight"] = shown(entry.served_weight, "{:,.8g}")
+    row["bound"] = shown(entry.lower_bound, "{:,}") + (", proven" if entry.optimal else "")
     if sweep and sweep.name != "radius_m":
-        row["radius"] = shown(trial.radius_m, "{:,.1f} m")
-    return row | {"time": shown(trial.time_s, "{:.3f} s"), "note": trial.note}
+        row["radius"] = shown(entry.radius_m, "{:,.1f} m")
+    return row | {"time": shown(entry.time_s, "{:.3f} s"), "note": entry.note}

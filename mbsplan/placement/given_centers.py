@@ -118,7 +118,7 @@ def _within_capacity(pairs: Pairs, weights: Floats, limit: float) -> Ints:
     quotas = _quotas(
         group=keys // count,
         center=keys % count,
-        sizes=np.bincount(group_of[points], units[points]),
+        sizes=np.bincount(group_of[points], units[points]).astype(np.float64),
         weights=np.array([weight for weight, _ in groups]),
         limit=limit,
     ).tolist()

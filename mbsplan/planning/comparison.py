@@ -46,7 +46,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Trial:
+class MethodRun:
     """What one method gave at one value of the sweep. A refusal has no figures, only a note."""
 
     method: str
@@ -97,7 +97,7 @@ def compare(
     sweep: Sweep | None,
     warnings: list[str],
     progress: Progress = silent,
-) -> Iterator[Trial]:
+) -> Iterator[MethodRun]:
     """Run each method at each value, and add what the runs warn of to ``warnings``.
 
     A method or a value that is refused gets its row all the same, unless every one is.
@@ -119,20 +119,20 @@ def compare(
                 coverage, time_s = _timed(one, repeat_below_s=0 if method in loaded else below_s)
             except MbsplanError as refusal:
                 refusals.append(refusal)
-                yield Trial(method, value, note=str(refusal))
+                yield MethodRun(method, value, note=str(refusal))
                 continue
             loaded.add(method)
             warnings += coverage.notes
-            yield _trial(method, value, coverage, time_s)
+            yield _run(method, value, coverage, time_s)
     if len(refusals) == len(cases) * len(methods):
         raise refusals[0]
 
 
-def best_altitude_m(trials: Sequence[Trial], sweep: Sweep | None) -> float | None:
+def best_altitude_m(runs: Sequence[MethodRun], sweep: Sweep | None) -> float | None:
     """In a sweep of the altitude: where the cell is widest, if the radio model has such a peak."""
     if sweep is None or sweep.name != "altitude_m":
         return None
-    return next((trial.best_altitude_m for trial in trials if trial.best_altitude_m), None)
+    return next((run.best_altitude_m for run in runs if run.best_altitude_m), None)
 
 
 def _timed(scenario: Scenario, *, repeat_below_s: float) -> tuple[Coverage, float]:
@@ -149,9 +149,9 @@ def _timed(scenario: Scenario, *, repeat_below_s: float) -> tuple[Coverage, floa
     return coverage, time_s
 
 
-def _trial(method: str, value: float | None, coverage: Coverage, time_s: float) -> Trial:
+def _run(method: str, value: float | None, coverage: Coverage, time_s: float) -> MethodRun:
     gave_up = method == "coresets" and not coverage.optimal
-    return Trial(
+    return MethodRun(
         method,
         value,
         uavs=len(coverage.hover_points),
