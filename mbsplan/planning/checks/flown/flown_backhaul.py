@@ -126,11 +126,9 @@ class FlownBackhaul:
         starts = np.flatnonzero(np.diff(pairs, prepend=-1))
         keys = pairs[starts].tolist()
         fresh = np.array(sorted(set(keys) - tested.keys()), np.int64)
-        for cube in np.unique(fresh // count):
-            group = fresh[fresh // count == cube]
-            ends = far.cube_places[group % count]
-            holds = self._links.hops_hold(near.cube_places[cube], ends)
-            tested.update(zip(group.tolist(), holds.tolist(), strict=True))
+        if len(fresh):
+            ends = near.cube_places[fresh // count], far.cube_places[fresh % count]
+            tested.update(zip(fresh.tolist(), self._links.hops_hold(*ends).tolist(), strict=True))
         return np.repeat([tested[key] for key in keys], np.diff(starts, append=len(pairs)))
 
 
