@@ -42,7 +42,7 @@ def _ring(ring: Ring, frame: LocalFrame) -> Any:
     if is_near and np.hypot(np.diff(lat), np.diff(lon)).max() < _STEP_DEG:
         plain = shapely.polygons(frame.to_local(lat, lon))
         if plain.is_valid:  # Most of a country's zones, which need no cutting or repair.
-            return plain
+            return plain.intersection(WORLD)  # Orders the corners as the cut below does.
     if not (np.abs(np.diff(lon)) == 360).any():  # Such an edge does run right round the earth.
         lon = np.unwrap(lon, period=360)
     corners = np.column_stack([lon, lat])
