@@ -82,7 +82,8 @@ class Reach:
         self._least_uncertainty_s = _OUTER_PAD_S if scenario.terrain is None else _HILL_STOPS_S
         self.sure_range_m = self._length_m(self.least_window_s + self._least_uncertainty_s + 1)
         """The same, with time to spare for what the estimate leaves out."""
-        self.flights = self._shortest_flights(like.flights.grid if like and like.flights else None)
+        grid = like.flights.grid if like and like.flights else None
+        self.flights: ShortestFlights | None = self._shortest_flights(grid)
 
     def aircraft(self, points_m: Floats) -> Ints:
         """How many aircraft a station at each point needs; 0 where none can be held."""
