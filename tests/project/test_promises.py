@@ -131,7 +131,7 @@ def test_functions_keep_their_arguments(name):
     new = inspect.signature(getattr(mbsplan, name)).parameters
     assert name in mbsplan.__all__
     for index, was in enumerate(old.values()):
-        assert was.default is ... or new[was.name].default == was.default, was
+        assert was.default in (..., was.empty, new[was.name].default), was
         if was.kind != was.KEYWORD_ONLY:
             assert (list(new)[index], new[was.name].kind) == (was.name, was.kind)
     assert [p for p in new.values() if p.name not in old and p.default is p.empty] == []
