@@ -21,8 +21,9 @@ def real_flight(scene: Scene, flight: Verdict | None) -> Html | None:
     lead = "No aircraft left its pad."
     if flight.tracks:
         lead = f"{counted(len(flight.tracks), 'sortie')} by {aircraft:,} aircraft"
-        lead += f" running {flight.firmware}" if flight.firmware else ""
-        lead += ", checked from their telemetry by the same rules as a simulation."
+        lead += ", checked from their telemetry by the same rules as verify uses. "
+        # No firmware is named: the built-in simulator would be named as ArduCopter too.
+        lead += "They are the vehicles that fly was connected to, whether real or simulated."
     return section(
         "flight",
         "Service delivered",
