@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -15,9 +16,28 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F) -> F:
     """Compile on first call. Where no folder can hold the cache, compile in every run."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True)(function))
+        compiled = numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:
         return cast(F, numba.njit(nogil=True)(function))
+    _ignore_unreadable_cache(compiled)
+    return cast(F, compiled)
+
+
+def _ignore_unreadable_cache(compiled: Any) -> None:
+    """An earlier release's cache may name a type that is gone, which numba does not expect."""
+    try:
+        files = compiled._cache._cache_file
+        load_index = files._load_index
+    except AttributeError:  # These are numba's internals, and may change.
+        return
+
+    def load_index_or_nothing() -> Any:
+        try:
+            return load_index()
+        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
+            return {}
+
+    files._load_index = load_index_or_nothing
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from mbsplan import verify
 from mbsplan.files.folder import load_plan, save_plan
 from mbsplan.files.mission_files import load_missions
 from mbsplan.files.verdict_store import load_verdict
@@ -47,6 +48,11 @@ def test_its_verdict_still_stands():
 def test_it_is_still_safe_and_its_files_are_known_as_mbsplans_own(copy):
     assert save_plan(load_plan(copy), copy) == ()
     assert load_plan(copy) == load_plan(FOLDER)
+
+
+def test_it_still_verifies_by_the_model_that_it_was_made_with(copy):
+    assert load_plan(copy).scenario.terrain_model == "sight"
+    assert verify(copy, simulator="builtin").passed
 
 
 def test_the_next_sortie_can_start_from_it(cli, copy, tmp_path):

@@ -1,7 +1,9 @@
+import re
 import runpy
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -25,3 +27,19 @@ def test_the_examples_are_what_their_generator_writes():
     generator = runpy.run_path(str(ROOT / "missions/generate.py"))
     for name, points_m in generator["terminals_m"]().items():
         assert (ROOT / f"missions/{name}.csv").read_text() == generator["render"](points_m)
+
+
+def test_the_hills_are_what_their_generator_writes():
+    rasterio = pytest.importorskip("rasterio")
+    with rasterio.open(ROOT / "missions/hills.tif") as raster:
+        generator = runpy.run_path(str(ROOT / "missions/generate.py"))
+        assert (raster.read(1) == generator["hills_amsl_m"]()).all()
+
+
+def test_no_two_files_and_no_two_classes_share_a_name():
+    files = [file for file in (ROOT / "mbsplan").rglob("*.py") if file.name != "__init__.py"]
+    classes = [
+        name for f in files for name in re.findall(r"^class (\w+)", f.read_text("utf-8"), re.M)
+    ]
+    counts = Counter([file.name for file in files] + classes)
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -60,7 +60,7 @@ class Times:
         return hold_s - self.arrival_spread_s
 
 
-class _Flight(NamedTuple):
+class _Corners(NamedTuple):
     """As the fields of ``Path``, in metres."""
 
     corners_m: Floats
@@ -80,7 +80,7 @@ def require_headway(scenario: Scenario) -> None:
 def flight_times(path: Path, scenario: Scenario) -> Times:
     """For the path of a mission's items."""
     corners_m = path.local_m(LocalFrame(path.lat[0], path.lon[0]))
-    return _times(_Flight(corners_m, path.hold_s, path.speeds_m_s, path.station or 0), scenario)
+    return _times(_Corners(corners_m, path.hold_s, path.speeds_m_s, path.station or 0), scenario)
 
 
 def round_trip_times(path_m: Floats, scenario: Scenario) -> Times:
@@ -91,10 +91,10 @@ def round_trip_times(path_m: Floats, scenario: Scenario) -> Times:
     holds_s = np.full(len(corners_m), CORNER_HOLD_S)
     holds_s[[0, 1, -1]] = 0
     speeds_m_s = np.tile([scenario.speed_m_s, *DEFAULT_SPEEDS_M_S[1:]], (len(corners_m), 1))
-    return _times(_Flight(corners_m, holds_s, speeds_m_s, len(out_m) - 1), scenario)
+    return _times(_Corners(corners_m, holds_s, speeds_m_s, len(out_m) - 1), scenario)
 
 
-def _times(flight: _Flight, scenario: Scenario) -> Times:
+def _times(flight: _Corners, scenario: Scenario) -> Times:
     require_headway(scenario)
     legs_m = np.diff(flight.corners_m, axis=0)
     airspeed, wind = scenario.airspeed_m_s, scenario.wind_m_s
@@ -116,7 +116,7 @@ def _times(flight: _Flight, scenario: Scenario) -> Times:
     )
 
 
-def _leg_times_s(flight: _Flight, legs_m: Floats, ground_limits_m_s: Floats) -> Floats:
+def _leg_times_s(flight: _Corners, legs_m: Floats, ground_limits_m_s: Floats) -> Floats:
     """For each row of limits, the time on each leg, from the takeoff to the landing."""
     along_m, rise_m = np.hypot(legs_m[:, 0], legs_m[:, 1]), legs_m[:, 2]
     length_m = np.maximum(np.hypot(along_m, rise_m), 1e-9)
