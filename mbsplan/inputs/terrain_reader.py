@@ -18,7 +18,7 @@ from mbsplan.inputs.parsing.source import TIFF_MAGIC, about
 from mbsplan.inputs.terrain.ascii_grid import ascii_tile, is_ascii_grid
 from mbsplan.inputs.terrain.gdal_tiles import gdal_tile
 from mbsplan.inputs.terrain.height_units import given_unit_m
-from mbsplan.inputs.terrain.mosaic import EASY_CELLS, Surface, joined, whole_box
+from mbsplan.inputs.terrain.mosaic import EASY_CELLS, Mosaic, joined, whole_box
 from mbsplan.inputs.terrain.raster_files import RasterFile, RasterFinder
 from mbsplan.inputs.terrain.srtm_tiles import south_west, srtm_tile
 from mbsplan.inputs.terrain.tile import NotHeights, Tile, near_longitude
@@ -147,7 +147,7 @@ def _without_void_outliers(
     return lat[kept], lon[kept]
 
 
-def _terrain(name: str, surface: Surface, notes: list[str]) -> Terrain:
+def _terrain(name: str, surface: Mosaic, notes: list[str]) -> Terrain:
     cells, low_m, high_m = small_voids(surface.heights_m, surface.cell_m)
     surface.heights_m.flat[cells] = high_m
     notes = [*notes, *surface.notes]
@@ -172,7 +172,7 @@ def _terrain(name: str, surface: Surface, notes: list[str]) -> Terrain:
     )
 
 
-def _crs_text(surface: Surface) -> str:
+def _crs_text(surface: Mosaic) -> str:
     rows, cols = surface.heights_m.shape
     edges = (surface.matrix @ [[0, cols], [0, rows], [1, 1]])[0]
     if not surface.crs.is_geographic or np.max(np.abs(edges)) <= 180:

@@ -10,8 +10,8 @@ from mbsplan.inputs.terminals import Terminals
 from mbsplan.planning.checks.verdict import Verdict
 from mbsplan.planning.plan import Aircraft, Plan, Station, uav_name
 
-MOST_MAPPED_TERMINALS = 200_000
-"""More would make a KML or a GeoJSON file that viewers cannot open."""
+MOST_MAPPED_CELLS = 200_000
+"""Of a population raster. More would make a KML or a GeoJSON file that viewers cannot open."""
 
 _PEOPLE = re.compile(r"^weights: .*'(pop(ulation)?|people|persons|residents|inhabitants)'", re.I)
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -126,7 +126,8 @@ def weight_of(terminals: Terminals, part: float | None = None) -> str:
 
 def unmapped_terminals(plan: Plan) -> str | None:
     """Why the KML and the GeoJSON leave the terminals out, if they do."""
-    if (count := len(plan.scenario.terminals)) <= MOST_MAPPED_TERMINALS:
+    terminals = plan.scenario.terminals
+    if (count := len(terminals)) <= MOST_MAPPED_CELLS or terminals.row_kind != "cell":
         return None
     return f"The {count:,} terminals are too many for this file; assignment.csv has them all."
 

@@ -50,8 +50,8 @@ def test_an_option_that_an_older_release_lacked_takes_its_default(full, document
 
 
 def test_a_newer_format_asks_for_an_upgrade(document, tmp_path):
-    with pytest.raises(InputError, match=r"format version 2.*upgrade mbsplan"):
-        loaded(tmp_path, document | {"format_version": 2})
+    with pytest.raises(InputError, match=r"format version 3.*upgrade mbsplan"):
+        loaded(tmp_path, document | {"format_version": 3})
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ Grid = NDArray[np.float32]
 
 
 @dataclass
-class Surface:
+class Mosaic:
     crs: CRS
     matrix: Floats
     heights_m: Grid
@@ -72,7 +72,7 @@ def whole_box(groups: Sequence[Lattice]) -> tuple[slice, slice]:
     return groups[0].box(np.hstack(cells))
 
 
-def joined(groups: Sequence[Lattice], unit: str | None) -> Surface:
+def joined(groups: Sequence[Lattice], unit: str | None) -> Mosaic:
     surface = _laid(groups[0], whole_box(groups), unit)
     for group in groups[1:]:
         if not np.isnan(surface.heights_m).any():
@@ -88,13 +88,13 @@ def joined(groups: Sequence[Lattice], unit: str | None) -> Surface:
     return surface
 
 
-def _laid(group: Lattice, box: tuple[slice, slice], given_unit: str | None) -> Surface:
+def _laid(group: Lattice, box: tuple[slice, slice], given_unit: str | None) -> Mosaic:
     first, merged = group.tiles[0], _cells_to_merge(group, box)
     origin = np.array([side.start for side in box])
     shape = [math.ceil((side.stop - side.start) / merged) for side in box]
     matrix = first.matrix @ [[merged, 0, origin[1]], [0, merged, origin[0]], [0, 0, 1]]
     heights_m = np.full(shape, np.nan, np.float32)
-    surface = Surface(first.crs.to_2d(), matrix, heights_m, merged * group.cell_m)
+    surface = Mosaic(first.crs.to_2d(), matrix, heights_m, merged * group.cell_m)
     if merged > 1:
         surface.notes.append(f"its cells were merged to {surface.cell_m:.1f} m, at their highest")
     for tile in group.tiles:
@@ -163,7 +163,7 @@ def _fill(patch: Grid, strips: Iterator[Floats], start: NDArray[np.int64], merge
         top += len(strip)
 
 
-def _check_step(surface: Surface, old_m: Grid, new_m: Grid, name: str, cell_m: float) -> None:
+def _check_step(surface: Mosaic, old_m: Grid, new_m: Grid, name: str, cell_m: float) -> None:
     """Compare a tile with those already laid, where it overlaps or touches them."""
     if not surface.units:
         return
@@ -185,7 +185,7 @@ def _check_step(surface: Surface, old_m: Grid, new_m: Grid, name: str, cell_m: f
         surface.notes.append(f"{fact} that it meets; check that they share a datum")
 
 
-def _resampled(source: Surface, target: Surface) -> Grid:
+def _resampled(source: Mosaic, target: Mosaic) -> Grid:
     """The source's heights at the target's cell centres. Summits keep their height."""
     from scipy import ndimage
 

@@ -14,9 +14,9 @@ from mbsplan.geo.position import Floor
 from mbsplan.inputs.formats.features import Feature, Point
 from mbsplan.inputs.formats.kml_reader import coordinates, kml_layer
 from mbsplan.inputs.formats.xml_reader import text_of
-from mbsplan.inputs.zones.attributes import agreed_floor, floors_in
 from mbsplan.inputs.zones.map_zones import volume_of
 from mbsplan.inputs.zones.volume import Drawing, Volume, as_points, check_zone_count
+from mbsplan.inputs.zones.zone_fields import agreed_floor, floors_in
 
 _DATUMS = {"absolute": "sea", "relativeToGround": "ground"}
 _FROM_THE_GROUND = re.compile(

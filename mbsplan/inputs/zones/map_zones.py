@@ -10,7 +10,8 @@ from mbsplan.geo.position import Floor
 from mbsplan.inputs.formats.features import Feature, Layer, check_nesting
 from mbsplan.inputs.formats.geojson_reader import add_geometry, json_layer
 from mbsplan.inputs.parsing.text import quoted
-from mbsplan.inputs.zones.attributes import (
+from mbsplan.inputs.zones.volume import Disk, Drawing, Volume, check_zone_count, number
+from mbsplan.inputs.zones.zone_fields import (
     FOOT_M,
     agreed_floor,
     ends_of,
@@ -19,7 +20,6 @@ from mbsplan.inputs.zones.attributes import (
     parse_height,
     restricts,
 )
-from mbsplan.inputs.zones.volume import Disk, Drawing, Volume, check_zone_count, number
 
 
 def volume_of(feature: Feature, layer: Layer) -> Volume:

@@ -17,7 +17,6 @@ from mbsplan.inputs.formats.features import Feature, Point
 from mbsplan.inputs.parsing import size_limits
 from mbsplan.inputs.parsing.text import quoted
 from mbsplan.inputs.zones.arcs import GEOD, LARGEST_RADIUS_M, arc
-from mbsplan.inputs.zones.attributes import agreed_floor, last_day, parse_height
 from mbsplan.inputs.zones.volume import (
     Disk,
     Drawing,
@@ -26,6 +25,7 @@ from mbsplan.inputs.zones.volume import (
     check_corners,
     check_zone_count,
 )
+from mbsplan.inputs.zones.zone_fields import agreed_floor, last_day, parse_height
 
 _NAUTICAL_MILE_M = 1852.0
 _ANGLE = r"(\d{1,3}(?:[.,]\d+)?)(?::(\d{1,2}(?:[.,]\d+)?))?(?::(\d{1,3}(?:[.,]\d*)?))?"

@@ -33,7 +33,7 @@ from mbsplan.errors import InputError
 from mbsplan.geo.position import Floor, Position, ZoneExtract
 from mbsplan.inputs.parsing import size_limits
 from mbsplan.inputs.zone_reader import read_zones, read_zones_near
-from mbsplan.inputs.zones.attributes import parse_height
+from mbsplan.inputs.zones.zone_fields import parse_height
 
 NEAR = ZoneExtract("", Position(*ORIGIN), 5000)
 

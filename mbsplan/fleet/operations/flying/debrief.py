@@ -25,7 +25,7 @@ def debrief(
     """Gaps are those of the stations that were flown, up to the window's end or the recall."""
     plan = duties[0].sortie.plan
     versions = {duty.vehicle.firmware for duty in duties if duty.vehicle} - {""}
-    firmware = f"ArduCopter {', '.join(sorted(versions)) or 'of unknown version'}"
+    firmware = ", ".join(sorted(versions))  # No name, since a simulator may stand in for them.
     flights = sorted((f for duty in duties for f in duty.flights), key=lambda f: f.launch_s)
     flown = [flight.flown(firmware) for flight in flights if flight.is_away]
 
