@@ -13,6 +13,8 @@ WAYPOINT, LOITER, LAND, TAKEOFF, SPEED = 16, 19, 21, 22, 178
 CLIMB, DESCENT, TOUCHDOWN, SLOW_FROM_M = 2.5, 1.5, 0.5, 10
 LEVEL_ACCELERATION, VERTICAL_ACCELERATION, JERK = 2.5, 1.0, 1.0
 SPOOL_UP_S, DISARM_S = 4.0, 4.0
+SETTLE_S = 0.5
+"""At each stop. Without it, the calm recorded flights take 3 s longer on average than the model."""
 
 
 class Flown(NamedTuple):
@@ -52,7 +54,7 @@ def fly(mission, wind=0.0, wind_from_deg=0.0, airspeed=10.0):
                 arrives, leaves, clock + (-rise - slow) / DESCENT + slow / TOUCHDOWN + DISARM_S
             )
         stops = move.command != WAYPOINT or move.params[0] > 0
-        clock += _leg_s(along, rise, min(asked, most), stopped + stops)
+        clock += _leg_s(along, rise, min(asked, most), stopped + stops) + SETTLE_S * stops
         if move.command == LOITER:
             arrives, leaves = clock, clock + move.params[0]
         clock, stopped = clock + move.params[0], int(stops)

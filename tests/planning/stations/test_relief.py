@@ -43,6 +43,13 @@ def test_a_station_moves_towards_the_site_to_save_an_aircraft():
     assert station.farthest_m == round(away_m.max(), 2) <= 97
 
 
+def test_two_near_stations_beat_one_far_one():
+    # The one place that serves both is 3,000 m from either site, and takes five aircraft.
+    terminals, homes = [(0, -900), (0, 900)], [(0, -3000), (0, 3000)]
+    coverage = plan_coverage(scenario(terminals, homes, radius_m=930, **RELIEF))
+    assert list(map(len, crews(coverage))) == [2, 2]
+
+
 def test_the_fleet_counts_aircraft():
     terminals = [(500, 0), (500, 1), (-500, 0), (0, 2000), (1, 2000), (2, 2000)]
     for fleet, served in (2, 2), (4, 3), (5, 5):
