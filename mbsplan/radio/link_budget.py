@@ -181,13 +181,13 @@ def _out_of_reach(environment: str, link: Direction, limited_by: str, altitude_m
     loss_db = float(model.loss_db(link.frequency_hz, SMALLEST_RADIUS_M, altitude_m))
     highest_m = math.floor(model.reach_m(link.frequency_hz, link.allowed_loss_db, 90))
     power = "--terminal-power" if limited_by == "uplink" else "--tx-power"
-    mend = f"{power}, --antenna-gain" if link.max_path_loss_db is None else "--max-path-loss"
+    fix = f"{power}, --antenna-gain" if link.max_path_loss_db is None else "--max-path-loss"
     return (
         f"the link cannot reach the ground from {altitude_m:g} m: the path loses {loss_db:.1f} dB "
         f"and the {'budget' if limited_by == 'both' else limited_by} allows "
         f"{link.allowed_loss_db:.1f} dB; "
         + (f"set --altitude below {highest_m:,} m, or " if highest_m > 5 else "")
-        + f"find over {loss_db - link.allowed_loss_db:.1f} dB more ({mend})"
+        + f"find over {loss_db - link.allowed_loss_db:.1f} dB more ({fix})"
     )
 
 

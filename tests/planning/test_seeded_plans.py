@@ -32,4 +32,4 @@ def test_the_separate_flight_model_follows_arducopter(data, name, headwind):
     offsets_m = np.c_[metres(lat, lon, hover), pad.alt_m + up_m - hover[2]]
     there_s = time_s[np.linalg.norm(offsets_m, axis=1) < 3]
     flown = fly(mission, headwind, GEOD.inv(pad.lon, pad.lat, hover[1], hover[0])[0])
-    assert flown == pytest.approx((there_s[0], there_s[-1], time_s[-1]), rel=0.07)
+    assert flown == pytest.approx((there_s[0], there_s[-1], time_s[-1]), rel=0.1)

@@ -49,7 +49,7 @@ class Links:
 
 
 @dataclass(frozen=True, eq=False)
-class Hops:
+class MeasuredHops:
     """One value for each backhaul hop asked about, between its worst two hover points."""
 
     length_m: Floats
@@ -69,8 +69,8 @@ class LinkTest:
         self._error_m = float(scenario.position_error_m if error_m is None else error_m)
         self._radio = _terminal_radio(scenario, link)
         weaker_hz = self._radio.frequencies_hz[0]
-        doubts = advice.on_diffraction(weaker_hz, link.altitude_m) if weaker_hz else ()
-        self.warnings = tuple(doubts)
+        warnings = advice.on_diffraction(weaker_hz, link.altitude_m) if weaker_hz else ()
+        self.warnings = tuple(warnings)
         """Where the terrain model is used beyond its stated range."""
 
     @classmethod
@@ -111,11 +111,11 @@ class LinkTest:
         ends = self._flying(near), self._hop_ends(far, to_site)
         return self._ground.holds(self._backhaul(to_site), *ends, _pairs(*ends))
 
-    def measure_hops(self, near: ArrayLike, far: ArrayLike, to_site: bool = False) -> Hops:
+    def measure_hops(self, near: ArrayLike, far: ArrayLike, to_site: bool = False) -> MeasuredHops:
         ends = self._flying(near), self._hop_ends(far, to_site)
         figures = self._ground.measure(self._backhaul(to_site), *ends, _pairs(*ends))
         length_m, _, too_far, blocked = figures.T
-        return Hops(length_m, too_far == 0, blocked == 0)
+        return MeasuredHops(length_m, too_far == 0, blocked == 0)
 
     def hop_table(
         self,

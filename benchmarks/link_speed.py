@@ -1,6 +1,6 @@
 """The link test over real terrain, beside a plain NumPy version on the same links.
 
-python benchmarks/terrain_links.py
+python benchmarks/link_speed.py
 
 NumPy takes one station at a time, with all its terminals in range at once and four samples to a
 cell, and knows no position error. It needs the reference data in MBSPLAN_TEST_DATA.
