@@ -81,7 +81,7 @@ def main(args: "list[str]") -> int:
         if data := os.environ.get("MBSPLAN_TEST_DATA"):
             os.environ["MBSPLAN_TEST_DATA"] = str(Path(data).resolve())
         workers = str(min(os.cpu_count() or 1, 4))
-        return run("-m", "pytest", "-q", "-n", workers, *args[1:], cwd=ROOT)
+        return run("-m", "pytest", "-q", "-n", workers, "--dist", "worksteal", *args[1:], cwd=ROOT)
     if args[:1] == ["lint"]:
         failures = [run(*check, cwd=ROOT) for check in LINTERS]
         return int(any(failures))

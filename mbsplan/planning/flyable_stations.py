@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mbsplan.errors import MbsplanError, counted
+from mbsplan.placement.effort import Deadline
 from mbsplan.planning.mission.launch_schedule import no_window
 from mbsplan.planning.mission.rota import least_window_s, station_rota
 from mbsplan.planning.plan import Coverage, Station, uav_name
@@ -81,7 +82,11 @@ def find_flyable(
     scenario: Scenario, area: OperatingArea, reach: Reach, progress: Progress
 ) -> Attempt:
     """The attempt that serves most. Failures are left in it only if no search got round them."""
+    deadline = Deadline.after(scenario.time_limit_s)
     search = StationSearch(scenario, area, progress)
+    # Where stations may be left out, the slow routing over terrain gives way to the time limit.
+    may_leave_out = scenario.partial or scenario.max_uavs is not None
+    routing_deadline = deadline if may_leave_out and scenario.terrain is not None else Deadline()
 
     def attempt(reach: Reach) -> Attempt:
         placed = search.run(reach)
@@ -89,10 +94,14 @@ def find_flyable(
         if not placed.stations:
             return Attempt(scenario, placed, Flights({}, {}))
         placed = replace(placed, sites=tuple(map(area.on_ground, area.sites)))
-        return Attempt(scenario, placed, find_flights(scenario, area, placed, reach, progress))
+        flights = find_flights(scenario, area, placed, reach, routing_deadline, progress)
+        return Attempt(scenario, placed, flights)
 
     attempts = [attempt(reach)]
     while attempts[-1].failures and not scenario.has_own_stations and _is_worth_retrying(attempts):
+        is_over = routing_deadline.passed or search.is_interrupted
+        if is_over and may_leave_out and any(one.coverage.stations for one in attempts):
+            break
         reach = _narrowed(reach, attempts[-1], area, 2.0 ** (len(attempts) - 1))
         try:
             attempts.append(attempt(reach))

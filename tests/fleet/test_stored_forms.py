@@ -74,6 +74,7 @@ def test_the_built_in_copter_flies_that_form_too(far):
         session.finish(vehicle, upload_items(vehicle, items, MissionType.MISSION))
         session.finish(vehicle, launch(vehicle))
         assert session.finish(vehicle, recall_vehicle(vehicle)) == "returning by its planned legs"
+        recalled_s = vehicle.clock_s
         session.wait_until(lambda: not vehicle.armed)
         assert vehicle.position == pytest.approx((far.uav.pad.lat, far.uav.pad.lon), abs=1e-6)
-        assert vehicle.clock_s < 45 + far.uav.flight_s / 2
+        assert vehicle.clock_s - recalled_s < far.uav.flight_s / 2

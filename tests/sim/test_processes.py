@@ -57,11 +57,11 @@ def copters(process):
 
 @contextmanager
 def meddling(monkeypatch, when, act):
-    """Do something to the simulator once ``when(crew)`` holds."""
-    crews, fly = [], runner._Crew.fly
-    monkeypatch.setattr(runner._Crew, "fly", lambda crew: crews.append(crew) or fly(crew))
+    """Do something to the simulator once ``when(one)`` holds."""
+    runners, fly = [], runner._Runner.fly
+    monkeypatch.setattr(runner._Runner, "fly", lambda one: runners.append(one) or fly(one))
     thread = threading.Thread(
-        target=lambda: eventually(lambda: crews and when(crews[0])) and act(crews[0])
+        target=lambda: eventually(lambda: runners and when(runners[0])) and act(runners[0])
     )
     thread.start()
     yield
@@ -69,12 +69,12 @@ def meddling(monkeypatch, when, act):
 
 
 def test_a_simulator_killed_in_flight(simulator, tmp_path, monkeypatch):
-    def kill(crew):
-        vehicle = crew._simulated
+    def kill(one):
+        vehicle = one._simulated
         os.kill(vehicle.pid, signal.SIGKILL) if vehicle.pid else vehicle.kill()
 
     folder = saved(small_plan(1, hold_s=30_000, endurance_s=1e5), tmp_path)
-    with meddling(monkeypatch, lambda crew: crew.flown_s > 20, kill):
+    with meddling(monkeypatch, lambda one: one.flown_s > 20, kill):
         verdict = verify(folder, simulator=simulator)
     flights = next(check for check in verdict.checks if check.name == "flights")
     assert not verdict.passed

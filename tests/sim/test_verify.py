@@ -159,10 +159,11 @@ def test_a_folder_without_a_plan(cli, tmp_path):
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize(
     ("example", "simulator"),
-    [("paper", "builtin"), ("paper", "ardupilot"), ("relay", "builtin")],
+    [("paper", "builtin"), ("relay", "builtin"), ("relay", "ardupilot")],
     indirect=["simulator"],
 )
 def test_the_examples_pass(cli, tmp_path, example, simulator):
+    """benchmarks/verify.py flies the paper's example on ArduCopter, which takes minutes."""
     assert cli("mission", MISSIONS / f"{example}.toml", "--out", tmp_path / "plan").code == 0
     result = cli("verify", tmp_path / "plan", "--simulator", simulator, "--json")
     answer = json.loads(result.out)

@@ -107,6 +107,10 @@ class Approaches:
             pads_m, self.stations_m[uav, :2], list(others_m), list(shunned_m)
         )
 
+    @property
+    def grid_searches(self) -> int:
+        return self.over_terrain.searches if self.over_terrain else 0
+
     def pad_of(self, uav: int, track_m: Floats) -> int:
         choices = self.pads.choices[uav]
         return int(choices[np.hypot(*(self.pads.places_m[choices] - track_m[0]).T).argmin()])

@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from mbsplan.arrays import Bools, Floats
+from mbsplan.placement.effort import Deadline
 from mbsplan.planning.mission.timing import round_trip_times
 from mbsplan.planning.routing.approach import Approaches
 from mbsplan.planning.routing.reserved_airspace import (
@@ -51,6 +52,8 @@ _MOST_DEAD_ENDS = 4
 """Times that the terrain may leave a UAV no room, even with others moved, before it is given up."""
 _TERRAIN_TRACKS_TRIED = 3
 """Each takes a search of the whole grid, and keeps away from where the last found no room."""
+_GRID_SEARCHES_PER_UAV = 6
+"""Beyond this, displacing others seldom helps, and other stations are tried instead."""
 _CROSSING_COST_M = 1000.0
 """For each path in the same layer that a track over terrain meets. It may yet find room."""
 
@@ -86,13 +89,15 @@ class Router:
         self._blocked: list[Blocked] = []
         """What stopped the last tracks that were tried over terrain."""
 
-    def route_all(self, most_failures: int, progress: Progress) -> None:
+    def route_all(self, most_failures: int, deadline: Deadline, progress: Progress) -> None:
+        """After the deadline, each UAV still gets one try, but displaces no other."""
         lengths_m = {uav: length_m(track) for uav, track in self._approaches.tracks_m.items()}
         waiting = deque(sorted(lengths_m, key=lambda uav: -lengths_m[uav]))
         while waiting:
             progress(f"corridors: routing UAV {len(self.routes) + 1} of {self._count}")
             uav = waiting.popleft()
-            may_displace = self.failures.sum() < most_failures
+            may_displace = self.failures.sum() < most_failures and not deadline.passed
+            may_displace &= self._approaches.grid_searches < _GRID_SEARCHES_PER_UAV * self._count
             if not self._fit(uav) and may_displace and self._dead_ends[uav] < _MOST_DEAD_ENDS:
                 waiting.extend(self._displace(uav))
             if uav in self.routes and self._spare_s(uav, self.routes[uav]) < 0:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mbsplan.errors import MbsplanError
+from mbsplan.placement.effort import Deadline
 from mbsplan.planning.plan import Coverage, uav_name
 from mbsplan.planning.routing.approach import Approaches, NoRoute
 from mbsplan.planning.routing.corridors import Router
@@ -33,14 +34,19 @@ class Routing:
 
 
 def route_fleet(
-    scenario: Scenario, area: OperatingArea, coverage: Coverage, reach: Reach, progress: Progress
+    scenario: Scenario,
+    area: OperatingArea,
+    coverage: Coverage,
+    reach: Reach,
+    deadline: Deadline,
+    progress: Progress,
 ) -> Routing:
     """A route to each hover point that has one."""
     while True:
         approaches = Approaches(scenario, area, coverage, reach)
         router, ids = Router(scenario, area, approaches), np.array(approaches.ids)
         bound = {earlier.id for earlier in scenario.previous} & set(approaches.ids)
-        router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), progress)
+        router.route_all((150 + 4 * len(ids)) // (3 if bound else 1), deadline, progress)
         missing = [uav for uav in range(len(ids)) if uav not in router.routes]
         if not missing or not bound:
             break
@@ -63,8 +69,7 @@ def route_fleet(
         for uav in sorted(missing, key=lambda uav: -router.failures[uav])
     }
     routes = {approaches.ids[uav]: route for uav, route in sorted(router.routes.items())}
-    searches = approaches.over_terrain.searches if approaches.over_terrain else 0
-    return Routing(approaches.pads, routes, unrouted, searches)
+    return Routing(approaches.pads, routes, unrouted, approaches.grid_searches)
 
 
 def more_room(scenario: Scenario) -> str:

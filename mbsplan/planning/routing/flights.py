@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from mbsplan.errors import MbsplanError
 from mbsplan.geo.position import Position
+from mbsplan.placement.effort import Deadline
 from mbsplan.planning.mission.batteries import batteries_and_chargers
 from mbsplan.planning.mission.flight_path import trace
 from mbsplan.planning.mission.items import MAX_MISSION_ITEMS, Mission
@@ -50,9 +51,14 @@ class Flights:
 
 
 def find_flights(
-    scenario: Scenario, area: OperatingArea, coverage: Coverage, reach: Reach, progress: Progress
+    scenario: Scenario,
+    area: OperatingArea,
+    coverage: Coverage,
+    reach: Reach,
+    deadline: Deadline,
+    progress: Progress,
 ) -> Flights:
-    routing = route_fleet(scenario, area, coverage, reach, progress)
+    routing = route_fleet(scenario, area, coverage, reach, deadline, progress)
     found, unrouted = {}, dict(routing.unrouted)
     for uav_id, route in routing.routes.items():
         pad = routing.pads.position(route.pad, area)

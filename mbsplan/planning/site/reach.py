@@ -153,7 +153,9 @@ class Reach:
         allowed = self._within(self._length_m(needed_s))
         for centre_m, radius_m, lost_s in self._corrections:
             disk = shapely.Point(centre_m).buffer(radius_m + 1, quad_segs=16)
-            allowed -= disk - self._within(self._length_m(needed_s + lost_s))
+            # Over terrain the search tests each place, and takes only hints from this outline.
+            within = self._within if self._scenario.terrain is None else self._disks
+            allowed -= disk - within(self._length_m(needed_s + lost_s))
         if self._area.keep_out is not None:
             allowed -= self._area.keep_out
         return shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M) - allowed
@@ -162,11 +164,14 @@ class Reach:
         """The longest level flight that leaves this window."""
         return float(np.interp(-window_s, -self._windows_s, _SAMPLE_LENGTHS_M, left=-1))
 
-    def _within(self, length_m: float) -> Any:
+    def _disks(self, length_m: float) -> Any:
         disks = shapely.buffer(
             shapely.points(self._starts_m), length_m - 0.01, quad_segs=_CIRCLE_SEGMENTS
         )
-        allowed = shapely.union_all(disks)
+        return shapely.union_all(disks)
+
+    def _within(self, length_m: float) -> Any:
+        allowed = self._disks(length_m)
         if self.flights is None or allowed.is_empty:
             return allowed
         grid, detours_m = self.flights.grid, self.flights.detours_m

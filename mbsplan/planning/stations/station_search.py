@@ -36,7 +36,7 @@ class StationSearch:
     ) -> None:
         self._scenario, self._area, self._progress = scenario, area, progress
         self._link = link_budget(scenario.altitude_m, **scenario.options("radio"))
-        self._deadline, self._interrupted = Deadline.after(scenario.time_limit_s), False
+        self._deadline, self.is_interrupted = Deadline.after(scenario.time_limit_s), False
         if len(off := np.flatnonzero(~area.on_terrain)) and not scenario.partial:
             names = listing(off, name=scenario.terminals.label)
             missing = area.ground.missing(f"at {counted(len(off), 'terminal')}: {names}")
@@ -48,7 +48,7 @@ class StationSearch:
         There may be no station at all. Each unserved terminal has its reason.
         """
         scenario, area = self._scenario, self._area
-        deadline, bound = Deadline.after(0) if self._interrupted else self._deadline, 0
+        deadline, bound = Deadline.after(0) if self.is_interrupted else self._deadline, 0
         if scenario.has_own_stations:
             placement, reasons = self._given.run(reach, is_routed=not is_last)
         elif self._cells_are_disks:
@@ -58,7 +58,7 @@ class StationSearch:
         else:
             until = deadline if is_last else deadline.share(_RUN_TIME_SHARE)
             placement, bound, reasons = self._sampled.run(reach, until)
-        self._interrupted |= placement.interrupted
+        self.is_interrupted |= placement.interrupted
         placement, reasons = self._for_all_terminals(placement, reasons)
         coverage = build_coverage(scenario, area, self._link, placement, reasons)
         return with_reliefs(replace(coverage, candidate_bound=bound), scenario, area, reach)
@@ -97,4 +97,4 @@ class StationSearch:
         assignment[rows] = placement.assignment
         reasons = {reason: rows[terminals] for reason, terminals in reasons.items()}
         reasons["no-terrain"] = np.flatnonzero(~on_terrain)
-        return replace(placement, assignment=assignment, interrupted=self._interrupted), reasons
+        return replace(placement, assignment=assignment, interrupted=self.is_interrupted), reasons
