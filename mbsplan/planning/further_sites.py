@@ -24,8 +24,8 @@ _MOST_TERMINALS = 3000
 """Beyond this, a terminal stands for its neighbours. The table of distances holds its square."""
 _SPARE_S = 10.0
 """Kept in a suggested window, since a real route starts from a pad and not from the site."""
-_MOST_TIME_S = 2.5
-"""For choosing the sites, so that the refusal comes within five seconds."""
+_MOST_TIME_S, _COVER_TIME_S = 1.5, 1.0
+"""Until the last choice of sites may start, and for each, so that a refusal takes under 5 s."""
 _ROUNDING_M = 1.0
 _MOST_ENDURANCE_S = 1e6
 """The most that the option takes."""
@@ -131,7 +131,8 @@ class Outreach:
         tried: list[Ints] = []
         left_out: list[int] = []
         while len(tried) < _MOST_CHOICES and not (tried and deadline.passed):
-            chosen = choices[fewest_sites(points_m[rows], within_m, points_m[choices], deadline)]
+            until = Deadline.after(_COVER_TIME_S)
+            chosen = choices[fewest_sites(points_m[rows], within_m, points_m[choices], until)]
             if not len(chosen):
                 return (), False
             trial = replace(scenario, homes=(*kept, *map(self._site_at, chosen)), pads=())
@@ -145,9 +146,8 @@ class Outreach:
             # Those that hills or zones defeat get sites of their own, too near for that to recur.
             failed_m, close_m = points_m[rows[failed]], _CLOSE * self._sure_m
             nearest_m = np.linalg.norm(points_m[choices] - failed_m[:, None], axis=2).min(axis=1)
-            more = fewest_sites(
-                failed_m, np.full(len(failed), close_m), points_m[choices], deadline
-            )
+            until = Deadline.after(_COVER_TIME_S / 4)
+            more = fewest_sites(failed_m, np.full(len(failed), close_m), points_m[choices], until)
             tried.append(np.union1d(chosen, choices[more]))
             left_out.append(int((nearest_m > close_m).sum()))
             within_m[failed] = np.maximum(_NEARER * reach.distance_m(failed_m), nearest_m + 1)
