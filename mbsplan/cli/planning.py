@@ -78,8 +78,8 @@ def working() -> Iterator[Progress]:
 
     def explain() -> None:
         console.note(
-            "Compiling search routines on their first use, which takes up to 30 s. They are kept "
-            "for later runs; on a read-only system, set NUMBA_CACHE_DIR for that."
+            "Compiling search routines on their first use, which takes up to a minute. They are "
+            "kept for later runs; on a read-only system, set NUMBA_CACHE_DIR for that."
         )
 
     with on_first_compile(explain), console.progress() as progress:
