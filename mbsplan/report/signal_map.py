@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyproj import Transformer
-from scipy.spatial import KDTree
 
-from mbsplan.arrays import Floats
+from mbsplan.arrays import Floats, Ints
 from mbsplan.planning.stations.radio_links import LinkTest
 from mbsplan.report.scene import CoverageScene
 
@@ -60,8 +59,8 @@ def signal_map(scene: CoverageScene) -> SignalMap:
     if not cells:
         return grid
     test, centres_m = LinkTest(scene.scenario, scene.coverage.link), scene.stations_m[cells]
-    nearest = KDTree(centres_m).query(points_m)[1]
     east_m, north_m = np.ascontiguousarray(points_m.T)
+    nearest = _nearest(centres_m, east_m, north_m)
     for number, (index, (x, y)) in enumerate(zip(cells, centres_m, strict=True)):
         is_asked = nearest == number
         if scene.scenario.terrain is not None:  # The nearest may be behind a hill.
@@ -70,6 +69,16 @@ def signal_map(scene: CoverageScene) -> SignalMap:
             spare_db = test.spare_db_at(hover_rows(scene, index), lat[asked], lon[asked])
             best_db[asked] = np.fmax(best_db[asked], np.maximum(spare_db, FLOOR_DB))
     return grid
+
+
+def _nearest(centres_m: Floats, east_m: Floats, north_m: Floats) -> Ints:
+    """For a plan's few stations, this takes less time than importing SciPy's k-d tree."""
+    nearest, least_m2 = np.zeros(len(east_m), np.int64), np.full(len(east_m), np.inf)
+    for number, (x, y) in enumerate(centres_m):
+        apart_m2 = (east_m - x) ** 2 + (north_m - y) ** 2
+        nearest[apart_m2 < least_m2] = number
+        np.minimum(least_m2, apart_m2, out=least_m2)
+    return nearest
 
 
 def _empty_grid(scene: CoverageScene, cells: list[int]) -> SignalMap:

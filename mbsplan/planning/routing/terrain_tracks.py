@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mbsplan.arrays import Floats, Ints
 from mbsplan.planning.routing.visibility_graph import CORNER_COST_M, VisibilityGraph
-from mbsplan.planning.site.flight_grid import FlightGrid, ShortestFlights
+
+if TYPE_CHECKING:
+    from mbsplan.planning.site.flight_grid import FlightGrid, ShortestFlights
 
 _ROOMY_BAND_M = 40.0
 """Three layers fit in this. Ground with less room costs up to twice as much to fly over."""
