@@ -78,6 +78,11 @@ class Attempt:
         return no_window(times, needed_s, self.scenario)
 
 
+def must_serve_all(scenario: Scenario) -> bool:
+    """Neither --partial nor --fleet accepts a plan without those who are out of reach."""
+    return not scenario.partial and scenario.max_uavs is None
+
+
 def find_flyable(
     scenario: Scenario, area: OperatingArea, reach: Reach, progress: Progress
 ) -> Attempt:
@@ -85,7 +90,7 @@ def find_flyable(
     deadline = Deadline.after(scenario.time_limit_s)
     search = StationSearch(scenario, area, progress)
     # Where stations may be left out, the slow routing over terrain gives way to the time limit.
-    may_leave_out = scenario.partial or scenario.max_uavs is not None
+    may_leave_out = not must_serve_all(scenario)
     routing_deadline = deadline if may_leave_out and scenario.terrain is not None else Deadline()
 
     def attempt(reach: Reach) -> Attempt:

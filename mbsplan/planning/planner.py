@@ -12,7 +12,7 @@ from mbsplan.placement.effort import Deadline
 from mbsplan.planning.checks.area_check import check_areas
 from mbsplan.planning.checks.safety import require_safe
 from mbsplan.planning.checks.service_check import check_service
-from mbsplan.planning.flyable_stations import Attempt, find_flyable
+from mbsplan.planning.flyable_stations import Attempt, find_flyable, must_serve_all
 from mbsplan.planning.further_sites import Outreach
 from mbsplan.planning.mission.launch_schedule import longest_window_s, no_window_at_the_site
 from mbsplan.planning.mission.timing import require_headway
@@ -70,10 +70,6 @@ def make_plan(scenario: Scenario, *, progress: Progress = silent) -> Plan:
     return replace(plan, checks=checks, notes=notes)
 
 
-def _must_serve_all(scenario: Scenario) -> bool:
-    return not scenario.partial and scenario.max_uavs is None
-
-
 def _site_and_reach(scenario: Scenario, area: OperatingArea) -> tuple[OperatingArea, Reach]:
     """With no site given, the terminals' centre is taken, unless nothing can be flown from it."""
     reach = Reach(scenario, area)
@@ -82,7 +78,7 @@ def _site_and_reach(scenario: Scenario, area: OperatingArea) -> tuple[OperatingA
     if scenario.homes or scenario.pads:
         return area, reach
     outreach = Outreach(scenario, area, reach)
-    serves_nobody = not _must_serve_all(scenario) and outreach.is_too_far().all()
+    serves_nobody = not must_serve_all(scenario) and outreach.is_too_far().all()
     if serves_nobody or not can_launch(area.local_m(area.sites), scenario, area)[0]:
         area = with_site_at_terminals(scenario, area, outreach.service_m)
         reach = Reach(scenario, area)
@@ -93,7 +89,7 @@ def _require_reach(scenario: Scenario, area: OperatingArea, reach: Reach) -> Non
     """Refuse at once, without any search, if some terminals are plainly too far."""
     for site in area.sites:
         area.on_ground(site)  # Refuses a site off the terrain.
-    if _must_serve_all(scenario) and area.on_terrain.all() and not scenario.has_own_stations:
+    if must_serve_all(scenario) and area.on_terrain.all() and not scenario.has_own_stations:
         outreach = Outreach(scenario, area, reach)
         if len(rows := outreach.beyond_reach()):
             raise outreach.refusal(rows, rest_are_served=False)
@@ -112,16 +108,16 @@ def _for_longest_window(
     area, reach = _site_and_reach(briefest, centred)
     _require_reach(briefest, area, reach)
     window_s = min(DEFAULTS["service_time_s"], reach.level_window_s(0) / 2)
-    if _must_serve_all(scenario):
+    if must_serve_all(scenario):
         outreach = Outreach(briefest, area, reach)
         window_s = min(window_s, outreach.window_s(np.flatnonzero(~outreach.is_too_far())))
     deadline = Deadline.after(scenario.time_limit_s)
     for share in 1, 0.5, 0:
         left_s = max(deadline.left_s, 0.001) if deadline.limited else None
         trial = replace(scenario, service_time_s=max(share * window_s, 1.0), time_limit_s=left_s)
-        reach = Reach(trial, area)
+        reach = Reach(trial, area, like=reach)
         attempt = find_flyable(trial, area, reach, progress)
-        is_short = _must_serve_all(scenario) or not attempt.coverage.stations
+        is_short = must_serve_all(scenario) or not attempt.coverage.stations
         is_own_slow = scenario.has_own_stations and attempt.failures
         if not (is_own_slow or (is_short and unserved_for(attempt.coverage, "battery"))):
             break
@@ -134,7 +130,7 @@ def _require_service(attempt: Attempt, area: OperatingArea, reach: Reach) -> Non
     scenario, coverage = attempt.scenario, attempt.coverage
     if attempt.failures and (scenario.has_own_stations or not coverage.stations):
         raise attempt.refusal()
-    if _must_serve_all(scenario):
+    if must_serve_all(scenario):
         if rows := unserved_for(coverage, "corridor"):
             raise MbsplanError(
                 f"found no corridor {scenario.gap_m:g} m clear of the others to a station for "

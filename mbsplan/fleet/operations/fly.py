@@ -6,17 +6,14 @@ import math
 import signal
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
 from mbsplan.errors import listing
-from mbsplan.fleet.loaded_sortie import LoadedSortie
-from mbsplan.fleet.mavlink.vehicle_state import Vehicle
 from mbsplan.fleet.operations.flying.duty import Duty
 from mbsplan.fleet.operations.flying.fleet_watch import FleetWatch
-from mbsplan.fleet.operations.flying.single_sorties import SingleSorties
-from mbsplan.fleet.results import Outcome, log
+from mbsplan.fleet.results import log
 from mbsplan.fleet.session import FleetSession
 from mbsplan.report.formatting import launch_clock
 
@@ -34,16 +31,6 @@ class Dispatcher(Protocol):
     def is_over(self) -> bool: ...
 
     def step(self) -> None: ...
-
-
-def fly_fleet(
-    session: FleetSession, pairs: Mapping[Vehicle, LoadedSortie], pad_tolerance_m: float
-) -> list[Outcome]:
-    """Fly each mission once, at its launch time."""
-    watch = FleetWatch(session, pad_tolerance_m)
-    schedule = SingleSorties(pairs, watch)
-    follow(schedule, watch, schedule.begin)
-    return [duty.outcome for duty in schedule.duties]
 
 
 def follow(schedule: Dispatcher, watch: FleetWatch, begin: Callable[[], None]) -> None:

@@ -12,9 +12,7 @@ from mbsplan.planning.plan import Coverage, uav_name
 from mbsplan.planning.routing.approach import Approaches, NoRoute
 from mbsplan.planning.routing.corridors import Router
 from mbsplan.planning.routing.pad_choice import Pads
-from mbsplan.planning.routing.reserved_airspace import (
-    Route,
-)
+from mbsplan.planning.routing.reserved_airspace import Route
 from mbsplan.planning.scenario import Scenario
 from mbsplan.planning.site.operating_area import OperatingArea
 from mbsplan.planning.site.reach import Reach

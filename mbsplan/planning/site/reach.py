@@ -74,8 +74,8 @@ class Reach:
         ]
         away_s = [t.longest_flight_s + t.latest_arrival_s - t.earliest_arrival_s for t in flights]
         self._windows_s = scenario.usable_endurance_s - margin_s - np.maximum.accumulate(away_s)
-        self._most_aircraft = MOST_AIRCRAFT_AT_A_STATION if scenario.relief else 1
-        self.least_window_s = least_window_s(scenario, self._most_aircraft)
+        most_aircraft = MOST_AIRCRAFT_AT_A_STATION if scenario.relief else 1
+        self.least_window_s = least_window_s(scenario, most_aircraft)
         """No station can be held where one battery gives less."""
         self.range_m = self._length_m(self.least_window_s)
         """How far out a station can be over open, level ground; negative if nowhere."""
@@ -145,17 +145,12 @@ class Reach:
     @cached_property
     def keep_out(self) -> Any:
         """The shapely geometry of the places where no station can be held."""
-        return self.keep_out_for(self._most_aircraft)
-
-    def keep_out_for(self, aircraft: int) -> Any:
-        """The shapely geometry of the places where this many aircraft cannot hold a station."""
-        needed_s = least_window_s(self._scenario, aircraft)
-        allowed = self._within(self._length_m(needed_s))
+        allowed = self._within(self.range_m)
         for centre_m, radius_m, lost_s in self._corrections:
             disk = shapely.Point(centre_m).buffer(radius_m + 1, quad_segs=16)
             # Over terrain the search tests each place, and takes only hints from this outline.
             within = self._within if self._scenario.terrain is None else self._disks
-            allowed -= disk - within(self._length_m(needed_s + lost_s))
+            allowed -= disk - within(self._length_m(self.least_window_s + lost_s))
         if self._area.keep_out is not None:
             allowed -= self._area.keep_out
         return shapely.box(*np.array([-2, -2, 2, 2]) * MAX_EXTENT_M) - allowed
